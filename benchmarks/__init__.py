@@ -1,5 +1,5 @@
 """Speed and memory, as ratios measured side by side. Each module's `measure()` returns its figures."""
 
-from mirrormesh.blas import use_one_thread
+from mirrormesh._base.blas_threads import use_one_thread
 
 use_one_thread()

@@ -11,12 +11,13 @@ import numpy as np
 from sklearn.datasets import load_breast_cancer
 
 from benchmarks.runs import worst_error
-from mirrormesh import planning, simulate
+from mirrormesh import simulate
 from mirrormesh.algorithms.integral_feedback import FeedbackState, IntegralFeedback
 from mirrormesh.arrays import Array
-from mirrormesh.scaling import choose_scaling
+from mirrormesh.planning import plan as planning
+from mirrormesh.problems.pooled_newton import QuadraticModel
+from mirrormesh.problems.scaling import choose_scaling
 from mirrormesh.simulator import prepare
-from mirrormesh.survey import Quadratic
 
 GAIN_SHARES = ("1/3", "2/3", "1", "3/2")
 _DROPS = {"kind": "drop", "probability": 0.3}
@@ -60,7 +61,7 @@ def newton_steps() -> None:
     }
     plan, shards = prepare(spec, *data)
     origin = np.zeros_like(plan.point)
-    at_zero = Quadratic.at(plan.model().problem, origin, planning.prober(shards, plan.spec)(origin))
+    at_zero = QuadraticModel.at(plan.model().problem, origin, planning.summariser(shards, plan.spec)(origin))
     planned = simulate(spec, *data).run
 
     # Only the scaling and the settings change. The run is still judged by the optimum's Hessian.

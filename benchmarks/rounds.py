@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from mirrormesh.algorithms import ALGORITHMS, Context
-from mirrormesh.objective import LocalObjective
-from mirrormesh.planning import Plan
-from mirrormesh.problem import Problem
-from mirrormesh.shard import Shard
+from mirrormesh.planning.plan import Plan
+from mirrormesh.problems.definition import Problem
+from mirrormesh.problems.local_objective import LocalObjective
+from mirrormesh.problems.shard import Shard
 from mirrormesh.simulator import prepare
 
 ERROR = 1e-8

@@ -4,7 +4,7 @@ import dataclasses
 import threading
 
 from coordinator.app import build_app
-from mirrormesh.control import service_url
+from mirrormesh.network.control_messages import service_url
 from mirrormesh.service.logs import configure_logs
 from mirrormesh.service.options import Parser
 from mirrormesh.service.serve import run_main, serve

@@ -13,7 +13,7 @@ from coordinator.first_run import first_run
 from coordinator.routes import datasets, events, faults, nodes, runs, status
 from coordinator.services import Services
 from coordinator.store import Store
-from mirrormesh.control import MAX_CONTROL_BYTES
+from mirrormesh.network.control_messages import MAX_CONTROL_BYTES
 from mirrormesh.service.app import create_app
 from mirrormesh.service.options import ServiceOptions
 from mirrormesh.tables import MAX_FILE_BYTES

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from mirrormesh._base.strict_model import explain
 from mirrormesh.errors import StoreError
-from mirrormesh.model import explain
 
 FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"mmsh")

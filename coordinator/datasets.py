@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coordinator.store import Store
-from mirrormesh.datasets import BUILTIN, builtin_table, design_of
 from mirrormesh.errors import ConflictError, NotFoundError
+from mirrormesh.planning.datasets import BUILTIN, builtin_table, design_of
+from mirrormesh.planning.splits import split, wanted_agents
+from mirrormesh.problems.shard import Shard
 from mirrormesh.results import Dataset
-from mirrormesh.shard import Shard
 from mirrormesh.spec import ReadOptions, Spec
-from mirrormesh.splits import split, wanted_agents
 from mirrormesh.tables import Encoding, Table, read_table
 
 

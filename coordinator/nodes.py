@@ -11,9 +11,9 @@ from urllib.parse import urlsplit
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from mirrormesh.control import Heartbeat, Iterate
+from mirrormesh._base.limits import MAX_AGENTS
 from mirrormesh.errors import BusyError, ConflictError, MirrormeshError, NotFoundError, PeerError, SpecError
-from mirrormesh.limits import MAX_AGENTS
+from mirrormesh.network.control_messages import Heartbeat, Iterate
 from mirrormesh.service.http import async_client, raise_for_detail
 from mirrormesh.service.options import ServiceOptions, is_loopback
 

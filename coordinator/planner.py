@@ -9,19 +9,19 @@ from pydantic import BaseModel, ValidationError
 from coordinator.datasets import Datasets
 from coordinator.nodes import Nodes
 from mirrormesh.arrays import Array
-from mirrormesh.control import SiteProbe
-from mirrormesh.datasets import with_data_defaults
 from mirrormesh.errors import ConflictError, PeerError
-from mirrormesh.inference import conclude
 from mirrormesh.losses import get_loss
-from mirrormesh.planning import Plan, make_plan, prober
+from mirrormesh.monitoring.standard_errors import conclude
+from mirrormesh.network.control_messages import SiteProbe
+from mirrormesh.network.topologies import stated_agents
+from mirrormesh.planning.auto_settings import check_method
+from mirrormesh.planning.datasets import with_data_defaults
+from mirrormesh.planning.plan import Plan, make_plan, summariser
+from mirrormesh.problems.pooled_newton import Summariser
+from mirrormesh.problems.shard import ShardSummary
 from mirrormesh.results import Run
-from mirrormesh.shard import Probe
 from mirrormesh.spec import Spec
-from mirrormesh.survey import Prober
 from mirrormesh.tables import Encoding, Schema, agree
-from mirrormesh.topologies import stated_agents
-from mirrormesh.tuning import check_method
 
 Answer = TypeVar("Answer", bound=BaseModel)
 
@@ -50,7 +50,7 @@ class Planner:
         schemas = await self._ask("/v1/site/schema", dict.fromkeys(sites, spec.data), Schema)
         encoding = agree(dict(zip(sites, schemas, strict=True)), spec.data, binary=get_loss(spec.problem.loss).binary)
         dropped_rows = sum(schema.dropped_rows for schema in schemas)
-        probe = self._site_prober(dict.fromkeys(sites), spec, encoding)
+        probe = self._site_summariser(dict.fromkeys(sites), spec, encoding)
         plan = await asyncio.to_thread(make_plan, spec, len(sites), probe, encoding.features, encoding, dropped_rows)
         if absent:
             plan.warnings.append(
@@ -67,21 +67,21 @@ class Planner:
     async def conclude(self, plan: Plan, run: Run) -> None:
         kept = [agent for agent in run.agents if agent.status != "lost"]
 
-        def from_dataset(x: Array) -> list[Probe]:
+        def from_dataset(x: Array) -> list[ShardSummary]:
             shards = self._datasets.cut(plan.spec).shards
-            return prober([shards[agent.agent] for agent in kept], plan.spec)(x)
+            return summariser([shards[agent.agent] for agent in kept], plan.spec)(x)
 
-        probe: Prober = from_dataset
+        probe: Summariser = from_dataset
         if plan.spec.data.site_file is not None and plan.encoding is not None:
             digests = {agent.node or "": plan.probes[agent.agent].digest for agent in kept}
-            probe = self._site_prober(digests, plan.spec, plan.encoding)
+            probe = self._site_summariser(digests, plan.spec, plan.encoding)
         await asyncio.to_thread(conclude, plan, run, probe)
 
     def _plan_dataset(self, spec: Spec) -> Plan:
         dataset = self._datasets.find(spec.data.dataset or "")
         spec = spec.model_copy(update={"data": spec.data.model_copy(update={"dataset": dataset.id})})
         shards, encoding, dropped_rows = self._datasets.cut(spec)
-        return make_plan(spec, len(shards), prober(shards, spec), encoding.features, encoding, dropped_rows)
+        return make_plan(spec, len(shards), summariser(shards, spec), encoding.features, encoding, dropped_rows)
 
     async def _choose(self, agents: int) -> list[str]:
         if agents > len(self._nodes.reachable()):
@@ -96,14 +96,16 @@ class Planner:
             )
         return names[:agents]
 
-    def _site_prober(self, digests: dict[str, str | None], spec: Spec, encoding: Encoding) -> Prober:
+    def _site_summariser(self, digests: dict[str, str | None], spec: Spec, encoding: Encoding) -> Summariser:
         """For use in a thread, while this loop makes the calls. A site with no digest is held to its first."""
         loop = asyncio.get_running_loop()
 
-        def probe(x: Array) -> list[Probe]:
+        def probe(x: Array) -> list[ShardSummary]:
             request = SiteProbe(data=spec.data, encoding=encoding, loss=spec.problem.loss, x=x)
             requests = {site: request.model_copy(update={"digest": digest}) for site, digest in digests.items()}
-            probes = asyncio.run_coroutine_threadsafe(self._ask("/v1/site/probe", requests, Probe), loop).result()
+            probes = asyncio.run_coroutine_threadsafe(
+                self._ask("/v1/site/probe", requests, ShardSummary), loop
+            ).result()
             for site, found in zip(requests, probes, strict=True):
                 digests[site] = found.digest
                 if found.gradient.shape != x.shape or found.factor.shape[1:] != x.shape or not len(found.factor):

@@ -9,15 +9,15 @@ from datetime import UTC, datetime
 from coordinator.nodes import SILENT_SECONDS, Nodes
 from coordinator.planner import Planner
 from coordinator.store import Store
-from coordinator.supervisor import Live, Supervisor
-from mirrormesh.control import HEARTBEAT_SECONDS, REPORT_SECONDS
+from coordinator.supervisor import ResumeState, Supervisor
+from mirrormesh._base.limits import MAX_QUEUED_RUNS
 from mirrormesh.errors import BusyError, ConflictError
-from mirrormesh.limits import MAX_QUEUED_RUNS
-from mirrormesh.planning import Plan
-from mirrormesh.referee import Referee
+from mirrormesh.monitoring.run_monitor import RunMonitor
+from mirrormesh.network.control_messages import HEARTBEAT_SECONDS, REPORT_SECONDS
+from mirrormesh.planning.plan import Plan
 from mirrormesh.results import Event, Run, Sample
+from mirrormesh.service.notifier import Notifier
 from mirrormesh.spec import Spec
-from mirrormesh.wakeup import Wakeup
 
 
 class Scheduler:
@@ -31,7 +31,7 @@ class Scheduler:
         self._planning = 0
         self._planning_slots = asyncio.Semaphore(2)
         self._tasks: set[asyncio.Task[None]] = set()
-        self._changed = Wakeup()
+        self._changed = Notifier()
         self._short_since: dict[str, float] = {}
         self._returning_until = 0.0
 
@@ -40,15 +40,15 @@ class Scheduler:
         if self._store.ever_ran():
             self._returning_until = time.monotonic() + 2 * HEARTBEAT_SECONDS
         for run, plan, state in self._store.unfinished():
-            live = Live.model_validate_json(state or '{"faults": {}}')
+            live = ResumeState.model_validate_json(state or '{"faults": {}}')
             now = 0.0 if live.started_at is None else max(0.0, time.time() - live.started_at)
             # The nodes need a moment to find the coordinator again, and are not silent until they have had it.
-            referee = Referee(Plan.model_validate_json(plan), run, now + HEARTBEAT_SECONDS)
-            referee.samples, referee.watch.events = self._store.samples(run.id), self._store.events(run.id)
-            supervisor = Supervisor(referee, live, self._store, self._nodes, self._planner)
+            monitor = RunMonitor(Plan.model_validate_json(plan), run, now + HEARTBEAT_SECONDS)
+            monitor.samples, monitor.liveness.events = self._store.samples(run.id), self._store.events(run.id)
+            supervisor = Supervisor(monitor, live, self._store, self._nodes, self._planner)
             if supervisor.placed:
-                referee.watch.in_force = {k: f for k, f in live.faults.items() if f.active(run.elapsed_seconds)}
-            referee.watch.note(now, "coordinator_restarted", "the coordinator restarted and took the run up again")
+                monitor.liveness.in_force = {k: f for k, f in live.faults.items() if f.active(run.elapsed_seconds)}
+            monitor.liveness.note(now, "coordinator_restarted", "the coordinator restarted and took the run up again")
             self._launch(supervisor)
 
     async def submit(self, spec: Spec) -> Run:
@@ -60,13 +60,13 @@ class Scheduler:
             async with self._planning_slots:
                 plan, sites = await self._planner.plan(spec)
                 run = plan.new_run(secrets.token_hex(8))
-                referee = await asyncio.to_thread(Referee, plan, run)
+                monitor = await asyncio.to_thread(RunMonitor, plan, run)
             run.created_at = datetime.now(UTC)
             for agent, site in zip(run.agents, sites, strict=False):
                 agent.node = site
-            live = Live(faults={str(i): fault for i, fault in enumerate(spec.network.faults)})
-            supervisor = Supervisor(referee, live, self._store, self._nodes, self._planner)
-            referee.watch.note(0, "queued", f"planned for {len(run.agents)} agents and {run.rows:,} rows")
+            live = ResumeState(faults={str(i): fault for i, fault in enumerate(spec.network.faults)})
+            supervisor = Supervisor(monitor, live, self._store, self._nodes, self._planner)
+            monitor.liveness.note(0, "queued", f"planned for {len(run.agents)} agents and {run.rows:,} rows")
             await supervisor.save(with_plan=True)
         finally:
             self._planning -= 1
@@ -84,12 +84,12 @@ class Scheduler:
     def samples(self, run_id: str, after_round: int = -1) -> list[Sample]:
         if run_id not in self.active:
             return self._store.samples(run_id, after_round)
-        return [sample for sample in self.active[run_id].referee.samples if sample.round > after_round]
+        return [sample for sample in self.active[run_id].monitor.samples if sample.round > after_round]
 
     def events(self, run_id: str, skip: int = 0) -> list[Event]:
         if run_id not in self.active:
             return self._store.events(run_id, skip)
-        return self.active[run_id].referee.watch.events[skip:]
+        return self.active[run_id].monitor.liveness.events[skip:]
 
     async def stop(self, run_id: str) -> Run:
         if (supervisor := self.active.get(run_id)) is not None:

@@ -7,17 +7,17 @@ import time
 
 from pydantic import BaseModel
 
-from coordinator.crew import Crew
 from coordinator.nodes import Nodes
 from coordinator.planner import Planner
+from coordinator.run_nodes import RunNodes
 from coordinator.store import Store
-from mirrormesh.control import REPORT_SECONDS, Delivery, Receipt
+from mirrormesh._base.limits import MAX_FAULTS, MAX_SECONDS
 from mirrormesh.errors import ConflictError, DataError, LimitError, MirrormeshError, NotFoundError, StoreError
 from mirrormesh.faults import Fault
-from mirrormesh.limits import MAX_FAULTS, MAX_SECONDS
-from mirrormesh.referee import Referee
+from mirrormesh.monitoring.run_monitor import RunMonitor
+from mirrormesh.network.control_messages import REPORT_SECONDS, Delivery, Receipt
 from mirrormesh.results import Ending, Run
-from mirrormesh.wakeup import Wakeup
+from mirrormesh.service.notifier import Notifier
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ _SAVE_SECONDS = 1.0
 _SETUP_POLL_SECONDS = 0.01
 
 
-class Live(BaseModel):
+class ResumeState(BaseModel):
     """What a restarted coordinator needs besides the run and its plan. It is part of the store's format."""
 
     faults: dict[str, Fault]
@@ -35,25 +35,25 @@ class Live(BaseModel):
 
 
 class Supervisor:
-    def __init__(self, referee: Referee, live: Live, store: Store, nodes: Nodes, planner: Planner) -> None:
-        self.referee = referee
-        self.run = referee.run
+    def __init__(self, monitor: RunMonitor, live: ResumeState, store: Store, nodes: Nodes, planner: Planner) -> None:
+        self.monitor = monitor
+        self.run = monitor.run
         self.placed = self.run.status == "running"
         """Whether it holds its nodes."""
         self.done = asyncio.Event()
         self.saved = False
         """Whether the finished run is on disk."""
-        self._watch = referee.watch
+        self._liveness = monitor.liveness
         self._store = store
         self._planner = planner
         self._started_at = live.started_at
         self._epoch = None if live.started_at is None else time.monotonic() - max(0, time.time() - live.started_at)
-        self._crew = Crew(referee, nodes, planner, self.now)
-        self._crew.boots = live.boots
-        self._watch.faults = live.faults
-        self._changed = Wakeup()
+        self._run_nodes = RunNodes(monitor, nodes, planner, self.now)
+        self._run_nodes.boots = live.boots
+        self._liveness.faults = live.faults
+        self._changed = Notifier()
         self._saving = asyncio.Lock()
-        self._saved_samples, self._saved_events = len(referee.samples), len(self._watch.events)
+        self._saved_samples, self._saved_events = len(monitor.samples), len(self._liveness.events)
         self._store_trouble: str | None = None
 
     def now(self) -> float:
@@ -61,7 +61,7 @@ class Supervisor:
 
     def view(self) -> Run:
         """A run is shown as finished only once its result is whole and its nodes are free."""
-        self.referee.refresh()
+        self.monitor.refresh()
         if self.run.finished and not self.done.is_set():
             return self.run.model_copy(update={"status": "running" if self.placed else "queued", "reason": ""})
         return self.run
@@ -69,7 +69,7 @@ class Supervisor:
     def node_names(self) -> list[str]:
         """The nodes that it holds now."""
         holding = self.placed and not self.done.is_set()
-        return [agent.node for agent in self._watch.members if agent.node] if holding else []
+        return [agent.node for agent in self._liveness.members if agent.node] if holding else []
 
     def may_need(self, name: str) -> bool:
         """A release is for good, and a run that a restart put back in the queue may return to the same nodes."""
@@ -82,37 +82,37 @@ class Supervisor:
         self._changed.fire()
 
     def end(self, status: Ending, reason: str) -> None:
-        self.referee.end(status, reason, self.now())
+        self.monitor.end(status, reason, self.now())
         self._changed.fire()
 
     def node_changed(self, name: str) -> None:
         """A node has registered anew, perhaps at another address."""
         if self.run.status == "running" and name in self.node_names():
-            self._crew.reconcile()
-            self._crew.revise()
+            self._run_nodes.reconcile()
+            self._run_nodes.revise()
 
     def receive(self, delivery: Delivery) -> Receipt:
         report = delivery.report
         if self.done.is_set() or report.agent in self.run.missing_agents:
             return Receipt(release=True)
-        if self._crew.boots.get(report.agent) != delivery.boot or self._epoch is None:
+        if self._run_nodes.boots.get(report.agent) != delivery.boot or self._epoch is None:
             raise ConflictError(f"this process is not agent {report.agent} of the run")
         if any("\ud800" <= character <= "\udfff" for character in report.failure or ""):
             raise DataError("report.failure: not valid Unicode, so it could be neither shown nor saved")
-        self.referee.report(report, self.now())
+        self.monitor.report(report, self.now())
         if self.run.finished:
             self._changed.fire()
-        if delivery.version > self._crew.version:  # it is from before a restart
-            self._crew.revise(above=delivery.version)
+        if delivery.version > self._run_nodes.version:  # it is from before a restart
+            self._run_nodes.revise(above=delivery.version)
         return Receipt(
-            directive=None if delivery.version == self._crew.version else self._crew.directive(report.agent),
+            directive=None if delivery.version == self._run_nodes.version else self._run_nodes.directive(report.agent),
             seconds=self.now(),
-            saved_round=self.referee.samples[self._saved_samples - 1].round if self._saved_samples else -1,
+            saved_round=self.monitor.samples[self._saved_samples - 1].round if self._saved_samples else -1,
         )
 
     @property
     def faults(self) -> dict[str, Fault]:
-        return self._watch.faults
+        return self._liveness.faults
 
     async def add_fault(self, fault: Fault) -> tuple[str, Fault]:
         """Its `after_seconds` counts from now. It comes back counted from the run's start, with its id."""
@@ -131,10 +131,10 @@ class Supervisor:
         await self._set_faults({k: fault for k, fault in self.faults.items() if key not in (None, k)})
 
     async def _set_faults(self, faults: dict[str, Fault]) -> None:
-        self._watch.faults = faults
+        self._liveness.faults = faults
         if self.run.status == "running":
-            self._watch.track_faults(self.now())
-            self._crew.announce()
+            self._liveness.track_faults(self.now())
+            self._run_nodes.announce()
         await self._save_if_possible()
 
     async def supervise(self) -> None:
@@ -144,7 +144,7 @@ class Supervisor:
                 if self._epoch is None:
                     await self._set_up()
                 await self._follow()
-                await self._planner.conclude(self.referee.plan, self.run)
+                await self._planner.conclude(self.monitor.plan, self.run)
             except MirrormeshError as error:
                 self.run.warnings.append(f"The standard errors could not be worked out: {error}")
             except Exception as error:
@@ -152,11 +152,11 @@ class Supervisor:
                 self.end("failed", f"A bug in mirrormesh or a plug-in: {error!r}. The coordinator's log has more.")
             self.saved = await self._save_if_possible()
             if self.placed:
-                await self._crew.dismiss()
+                await self._run_nodes.dismiss()
             self.done.set()
             log.info("%s: %s", self.run.status, self.run.reason, extra={"run": self.run.id})
         finally:
-            self._crew.close()
+            self._run_nodes.close()
 
     async def keep_until_saved(self) -> None:
         """While the disk is full, a finished run lives on in memory."""
@@ -168,42 +168,44 @@ class Supervisor:
         while not self.placed and not self.run.finished:
             await self._changed.wait(_SAVE_SECONDS)
         if not self.run.finished:
-            self._crew.reconcile()
-        while self._crew.assigning and not self.run.finished:
+            self._run_nodes.reconcile()
+        while self._run_nodes.assigning and not self.run.finished:
             await self._changed.wait(_SETUP_POLL_SECONDS)
         if not self.run.finished:
             self._epoch, self._started_at = time.monotonic(), time.time()
-            self.referee.start()
-            self._crew.announce()
+            self.monitor.start()
+            self._run_nodes.announce()
             log.info("started on %d nodes", len(self.run.agents), extra={"run": self.run.id})
 
     async def _follow(self) -> None:
         saved_at, lost = -_SAVE_SECONDS, len(self.run.missing_agents)
         while not self.run.finished:
-            self._crew.reconcile()
-            self.referee.tick(self.now())
+            self._run_nodes.reconcile()
+            self.monitor.tick(self.now())
             if len(self.run.missing_agents) > lost:
                 lost = len(self.run.missing_agents)
-                self._crew.announce()
+                self._run_nodes.announce()
             if self.now() - saved_at >= _SAVE_SECONDS and not self.run.finished:
                 saved_at = self.now()
-                for agent in self._watch.members:
+                for agent in self._liveness.members:
                     if agent.status == "unreachable":
-                        self._crew.nudge(agent)
+                        self._run_nodes.nudge(agent)
                 await self._save_if_possible()
             if not self.run.finished:
                 await self._changed.wait(REPORT_SECONDS)
 
     async def save(self, *, with_plan: bool = False) -> None:
         async with self._saving:
-            self.referee.refresh()
-            samples, events = self.referee.samples[self._saved_samples :], self._watch.events[self._saved_events :]
-            live = Live(faults=self.faults, started_at=self._started_at, boots=self._crew.boots).model_dump_json()
+            self.monitor.refresh()
+            samples, events = self.monitor.samples[self._saved_samples :], self._liveness.events[self._saved_events :]
+            live = ResumeState(
+                faults=self.faults, started_at=self._started_at, boots=self._run_nodes.boots
+            ).model_dump_json()
             agents = [agent.model_copy() for agent in self.run.agents]  # reports change these while the thread writes
             run = self.run.model_copy(update={"agents": agents, "missing_agents": list(self.run.missing_agents)})
 
             def write() -> None:
-                plan = self.referee.plan.model_dump_json() if with_plan else None
+                plan = self.monitor.plan.model_dump_json() if with_plan else None
                 self._store.save_run(run, plan=plan, live=live, samples=samples, events=events)
 
             await asyncio.to_thread(write)

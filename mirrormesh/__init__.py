@@ -6,12 +6,14 @@ The names here load on first use, so that a node process does not pay for what o
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from mirrormesh import _compat
+
 if TYPE_CHECKING:
-    from mirrormesh.analysis import analyze
     from mirrormesh.client import Client
     from mirrormesh.cluster import LocalCluster
-    from mirrormesh.continuous import integrate
     from mirrormesh.errors import MirrormeshError
+    from mirrormesh.research.continuous_time import integrate
+    from mirrormesh.research.linear_rate import analyze
     from mirrormesh.results import Run
     from mirrormesh.simulator import Crash, simulate
     from mirrormesh.spec import Spec
@@ -25,13 +27,16 @@ _HOMES = {
     "MirrormeshError": "errors",
     "Run": "results",
     "Spec": "spec",
-    "analyze": "analysis",
-    "integrate": "continuous",
+    "analyze": "research.linear_rate",
+    "integrate": "research.continuous_time",
     "simulate": "simulator",
 }
 
 
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
-        raise AttributeError(f"module 'mirrormesh' has no attribute {name!r}")
+        return _compat.old_submodule(__name__, name)
     return getattr(import_module(f"mirrormesh.{_HOMES[name]}"), name)
+
+
+_compat.install()

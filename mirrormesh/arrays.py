@@ -7,7 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
+from mirrormesh.errors import SpecError
+
 Array = NDArray[np.float64]
+
+
+def check_shape(what: str, result: object, shape: tuple[int, ...]) -> None:
+    if not isinstance(result, np.ndarray) or result.shape != shape:
+        found = f"of shape {result.shape}" if isinstance(result, np.ndarray) else f"a {type(result).__name__}"
+        raise SpecError(f"{what} should be an array of shape {shape}, not {found}")
 
 
 def _pack(array: Array) -> dict[str, object]:

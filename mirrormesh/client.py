@@ -15,9 +15,9 @@ from httpx_sse import EventSource
 from numpy.typing import NDArray
 from pydantic import TypeAdapter, ValidationError
 
+from mirrormesh._base.strict_model import explain
 from mirrormesh.errors import ConflictError, DataError, NotFoundError, PeerError, SpecError
 from mirrormesh.faults import BaseFault, Fault
-from mirrormesh.model import explain
 from mirrormesh.results import Dataset, Event, Node, Run, RunSummary, Sample
 from mirrormesh.service.http import raise_for_detail, sync_client
 from mirrormesh.spec import ReadOptions, SpecLike, parse_spec

@@ -11,9 +11,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from mirrormesh._base.limits import MAX_AGENTS, MAX_SECONDS
+from mirrormesh._base.strict_model import Strict
 from mirrormesh.errors import SpecError
-from mirrormesh.limits import MAX_AGENTS, MAX_SECONDS
-from mirrormesh.model import Strict
 
 AgentNumber = Annotated[int, Field(ge=0, lt=MAX_AGENTS)]
 Milliseconds = Annotated[float, Field(ge=0, le=60_000)]

@@ -1,14 +1,15 @@
 """Losses of a linear model. Each is a sum over rows of a convex function of `eta = a·x` and the target `y`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
-from mirrormesh.arrays import Array
-from mirrormesh.errors import DataError
-from mirrormesh.plugins import blame, checked_rowwise
-from mirrormesh.registry import Registry
+from mirrormesh._base.plugin_errors import blame
+from mirrormesh._base.registry import Registry
+from mirrormesh.arrays import Array, check_shape
+from mirrormesh.errors import DataError, SpecError
 
 
 class Loss(ABC):
@@ -107,6 +108,20 @@ LOSSES: Registry[type[Loss]] = Registry(
     {"least_squares": LeastSquares, "logistic": Logistic, "poisson": Poisson},
     plug_ins=("mirrormesh.losses", Loss),
 )
+
+
+def checked_rowwise(loss: str, name: str, method: Callable[..., Array]) -> Callable[..., Array]:
+    """A loss's method, held to one value per row. NumPy would broadcast many a wrong shape without a word."""
+
+    def checked(eta: Array, *rest: Array) -> Array:
+        with blame(f"problem.loss: {loss} failed in {name}()"):
+            result = method(eta, *rest)
+        check_shape(f"problem.loss: the result of {loss}'s {name}()", result, eta.shape)
+        if name == "curvature" and (result < 0).any():
+            raise SpecError(f"problem.loss: {loss} is not convex, as its curvature() is negative for some rows")
+        return result
+
+    return checked
 
 
 def get_loss(name: str) -> Loss:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from mirrormesh.control import Heartbeat, service_url
+from mirrormesh._base.strict_model import explain
 from mirrormesh.errors import StartupError
-from mirrormesh.model import explain
+from mirrormesh.network.control_messages import Heartbeat, service_url
 from mirrormesh.service.logs import configure_logs
 from mirrormesh.service.options import Parser
 from mirrormesh.service.serve import run_main, serve

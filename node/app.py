@@ -7,18 +7,25 @@ from contextlib import asynccontextmanager, suppress
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import StreamingResponse
 
-from mirrormesh.control import MAX_CONTROL_BYTES, MAX_SHARD_BYTES, Assignment, Directive, Iterate, SiteProbe
 from mirrormesh.errors import SpecError
+from mirrormesh.network.control_messages import (
+    MAX_CONTROL_BYTES,
+    MAX_SHARD_BYTES,
+    Assignment,
+    Directive,
+    Iterate,
+    SiteProbe,
+)
+from mirrormesh.network.frames import Kind
+from mirrormesh.problems.shard import ShardSummary
 from mirrormesh.service.app import create_app
 from mirrormesh.service.options import ServiceOptions
 from mirrormesh.service.prometheus import scrape
-from mirrormesh.shard import Probe
 from mirrormesh.spec import DataSpec
 from mirrormesh.tables import Schema
-from mirrormesh.wire import Kind
 from node.exchange import Exchange
 from node.figures import node_figures
-from node.lines import LOST_STATUS
+from node.peer_connections import LOST_STATUS
 from node.worker import Worker
 
 _BINARY = "application/octet-stream"
@@ -74,7 +81,7 @@ def build_app(worker: Worker, options: ServiceOptions) -> FastAPI:
         return worker.site.schema(data)
 
     @app.post("/v1/site/probe")
-    def site_probe(request: SiteProbe) -> Probe:
+    def site_probe(request: SiteProbe) -> ShardSummary:
         return worker.site.probe(request)
 
     return app

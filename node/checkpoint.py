@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from mirrormesh.agent.round_machine import RoundMachine
 from mirrormesh.arrays import Array
-from mirrormesh.rounds import Rounds
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ class Checkpoint:
         self._lock = threading.Lock()
         self._writable = True
 
-    def restore(self, rounds: Rounds) -> None:
+    def restore(self, rounds: RoundMachine) -> None:
         fresh = rounds.state
         try:
             with self._path.open("rb") as file, np.load(file, allow_pickle=False) as saved:

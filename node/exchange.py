@@ -11,14 +11,14 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import aclosing
 
-from mirrormesh.control import Assignment
+from mirrormesh.agent.incoming_link import IncomingLink
+from mirrormesh.agent.round_machine import RoundMachine
 from mirrormesh.errors import NotFoundError, PeerError
-from mirrormesh.inlet import Inlet
-from mirrormesh.rounds import Rounds
+from mirrormesh.network.control_messages import Assignment
+from mirrormesh.network.frames import POLL_SECONDS, Codec, Kind, Timing
+from mirrormesh.service.notifier import Notifier
 from mirrormesh.service.options import ServiceOptions
-from mirrormesh.wakeup import Wakeup
-from mirrormesh.wire import POLL_SECONDS, Codec, Kind, Timing
-from node.lines import Line, PullLine, StreamLine
+from node.peer_connections import PeerConnection, PullConnection, StreamConnection
 
 log = logging.getLogger(__name__)
 
@@ -26,10 +26,10 @@ _GRACE_SECONDS = 3.0
 
 
 class Exchange:
-    def __init__(self, assignment: Assignment, rounds: Rounds, options: ServiceOptions) -> None:
+    def __init__(self, assignment: Assignment, rounds: RoundMachine, options: ServiceOptions) -> None:
         self.peers: dict[int, str] = {}
-        self.arrived = Wakeup()
-        self.published = Wakeup()
+        self.arrived = Notifier()
+        self.published = Notifier()
         self.epoch = time.monotonic()
         """When the run's clock read 0."""
         self._run = assignment.run
@@ -37,7 +37,7 @@ class Exchange:
         self._options = options
         self._streamed = assignment.spec.network.exchange == "stream"
         self._codec = Codec(assignment.run, rounds.message_shape, rounds.max_rounds)
-        self._transit_seconds = dict.fromkeys(rounds.inlets, math.nan)
+        self._transit_seconds = dict.fromkeys(rounds.incoming_links, math.nan)
         self._streams: dict[int, object] = {}
         self._closed = False
 
@@ -86,27 +86,27 @@ class Exchange:
             wanted = round + 1
             yield raw
 
-    async def follow(self, inlet: Inlet) -> None:
+    async def follow(self, incoming: IncomingLink) -> None:
         """Keep one neighbour's frames coming, until cancelled or until the run goes on without it."""
-        async with aclosing((StreamLine if self._streamed else PullLine)(self._options)) as line:
-            while not inlet.closed:
+        async with aclosing((StreamConnection if self._streamed else PullConnection)(self._options)) as connection:
+            while not incoming.closed:
                 try:
-                    pause_seconds = await self._request(line, inlet)
+                    pause_seconds = await self._request(connection, incoming)
                 except PeerError as error:
-                    inlet.tally.rejected += 1
-                    if inlet.tally.rejected.bit_count() == 1:
-                        log.warning("agent %d sent %s", inlet.source, error, extra={"run": self._run})
-                    pause_seconds = inlet.failed()
+                    incoming.counters.rejected += 1
+                    if incoming.counters.rejected.bit_count() == 1:
+                        log.warning("agent %d sent %s", incoming.source, error, extra={"run": self._run})
+                    pause_seconds = incoming.failed()
                 if pause_seconds:
                     await asyncio.sleep(pause_seconds)
 
-    async def _request(self, line: Line, inlet: Inlet) -> float:
+    async def _request(self, connection: PeerConnection, incoming: IncomingLink) -> float:
         """One request, read to its end. Returns the pause before the next."""
-        if inlet.source not in self.peers:
-            return inlet.failed()
+        if incoming.source not in self.peers:
+            return incoming.failed()
         rounds, length = self._rounds, self._codec.length
         route = "stream" if self._streamed else "message"
-        url = f"{self.peers[inlet.source]}/v1/runs/{self._run}/{route}"
+        url = f"{self.peers[incoming.source]}/v1/runs/{self._run}/{route}"
         silence_seconds = POLL_SECONDS + _GRACE_SECONDS + sum(f.longest_hold_seconds for f in rounds.injector.faults)
         pause_seconds: float | None = None
         buffer = b""
@@ -115,33 +115,33 @@ class Exchange:
             nonlocal buffer, pause_seconds
             buffer += chunk
             while self._streamed and len(buffer) >= length:
-                pause_seconds, buffer = self._accept(inlet, buffer[:length]), buffer[length:]
+                pause_seconds, buffer = self._accept(incoming, buffer[:length]), buffer[length:]
             if len(buffer) > length:
                 raise PeerError(f"a frame of over {length} bytes")
 
-        if not await line.read(url, f"to={rounds.agent}&round={inlet.wanted}", silence_seconds, take):
-            return inlet.failed()
+        if not await connection.read(url, f"to={rounds.agent}&round={incoming.wanted}", silence_seconds, take):
+            return incoming.failed()
         if buffer or not self._streamed:
-            pause_seconds = self._accept(inlet, buffer)
+            pause_seconds = self._accept(incoming, buffer)
         if pause_seconds is None:
-            return inlet.failed() if self._streamed else 0.0
+            return incoming.failed() if self._streamed else 0.0
         return pause_seconds
 
-    def _accept(self, inlet: Inlet, raw: bytes) -> float | None:
+    def _accept(self, incoming: IncomingLink, raw: bytes) -> float | None:
         """Take in one frame. For one that was lost, returns the pause before asking again."""
-        frame, timing = self._codec.decode(inlet.source, raw)
+        frame, timing = self._codec.decode(incoming.source, raw)
         if frame.kind == Kind.NOTHING_YET:
             return None
         if frame.kind == Kind.LOST:
             self.arrived.fire()
-            return inlet.dropped(frame.round)
-        if frame.round < inlet.wanted:
+            return incoming.dropped(frame.round)
+        if frame.round < incoming.wanted:
             raise PeerError("a frame from before the round that was asked for")
         now = self.now()
-        inlet.receive(frame, now)
-        self._transit_seconds[inlet.source] = transit_seconds = now - timing.sent_at
+        incoming.receive(frame, now)
+        self._transit_seconds[incoming.source] = transit_seconds = now - timing.sent_at
         round_trip_seconds = transit_seconds + timing.transit_seconds + timing.held_seconds
         if 0 <= round_trip_seconds < 3600:
-            inlet.timed(round_trip_seconds)
+            incoming.timed(round_trip_seconds)
         self.arrived.fire()
         return None

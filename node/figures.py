@@ -24,9 +24,9 @@ def node_figures(worker: Worker) -> Iterator[Figure]:
     yield Figure("node_round", "The agent's round", [(labels, rounds.round)])
     yield Figure("node_compute_seconds_total", "Time spent computing", [(labels, rounds.compute_seconds)])
     yield Figure("node_wait_seconds_total", "Time spent waiting for neighbours", [(labels, rounds.wait_seconds)])
-    links = [({**labels, "source": source}, inlet.tally) for source, inlet in rounds.inlets.items()]
+    links = [({**labels, "source": source}, incoming.counters) for source, incoming in rounds.incoming_links.items()]
     for name, meaning in _LINK_COUNTERS.items():
-        yield Figure(f"link_{name}_total", meaning, [(link, getattr(tally, name)) for link, tally in links])
+        yield Figure(f"link_{name}_total", meaning, [(link, getattr(counters, name)) for link, counters in links])
     yield Figure("link_staleness_rounds", "Age of the message last used", [(k, t.staleness) for k, t in links])
-    trips = [(link, tally.round_trip_ms / 1000) for link, tally in links if tally.round_trip_ms is not None]
+    trips = [(link, counters.round_trip_ms / 1000) for link, counters in links if counters.round_trip_ms is not None]
     yield Figure("link_round_trip_seconds", "Moving average of the round-trip time", trips)

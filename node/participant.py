@@ -7,11 +7,11 @@ from collections.abc import Awaitable, Callable
 
 import numpy as np
 
-from mirrormesh.control import REPORT_SECONDS, Assignment, Directive, Receipt, Report
-from mirrormesh.plugins import describe
-from mirrormesh.rounds import Inputs, Outcome, Rounds
+from mirrormesh._base.plugin_errors import describe
+from mirrormesh.agent.round_machine import Inputs, Outcome, RoundMachine
+from mirrormesh.network.control_messages import REPORT_SECONDS, Assignment, Directive, Receipt, Report
+from mirrormesh.problems.shard import Shard
 from mirrormesh.service.options import ServiceOptions
-from mirrormesh.shard import Shard
 from node.checkpoint import Checkpoint
 from node.exchange import Exchange
 
@@ -30,7 +30,7 @@ class Participant:
     def __init__(self, assignment: Assignment, shard: Shard, options: ServiceOptions, deliver: Deliver) -> None:
         self.run = assignment.run
         self.version = -1
-        self.rounds = Rounds(assignment, shard)
+        self.rounds = RoundMachine(assignment, shard)
         self.exchange = Exchange(assignment, self.rounds, options)
         self.checkpoint = Checkpoint(options.state_dir, self.run, self.rounds.agent)
         self.checkpoint.restore(self.rounds)
@@ -57,7 +57,7 @@ class Participant:
         if not self._tasks:
             exchange.epoch += exchange.now() - directive.seconds
             rounds.start(exchange.now())
-            work = [self._drive(), *map(exchange.follow, rounds.inlets.values()), self._report(), self._save()]
+            work = [self._drive(), *map(exchange.follow, rounds.incoming_links.values()), self._report(), self._save()]
             self._tasks = [asyncio.create_task(job) for job in work]
             for task in self._tasks:
                 task.add_done_callback(self._note_failure)
@@ -119,6 +119,6 @@ class Participant:
                 await asyncio.to_thread(self.checkpoint.save, saved_round, self.rounds.state)
 
 
-def _timed(rounds: Rounds, inputs: Inputs) -> tuple[Outcome, float]:
+def _timed(rounds: RoundMachine, inputs: Inputs) -> tuple[Outcome, float]:
     began_at = time.thread_time()
     return rounds.compute(inputs), time.thread_time() - began_at

@@ -4,10 +4,10 @@ import threading
 from dataclasses import dataclass
 from pathlib import Path
 
-from mirrormesh.control import SiteProbe
 from mirrormesh.errors import DataError
 from mirrormesh.losses import get_loss
-from mirrormesh.shard import Probe, Shard
+from mirrormesh.network.control_messages import SiteProbe
+from mirrormesh.problems.shard import Shard, ShardSummary
 from mirrormesh.spec import DataSpec
 from mirrormesh.tables import Encoding, Schema, Table, describe, encode, read_table
 
@@ -51,7 +51,7 @@ class Site:
             )
         return shard
 
-    def probe(self, request: SiteProbe) -> Probe:
+    def probe(self, request: SiteProbe) -> ShardSummary:
         loss, shard = get_loss(request.loss), self.shard(request.data, request.encoding, request.digest)
         if request.x.shape != shard.features.shape[1:]:
             raise DataError(f"x: it should have {shard.features.shape[1]} entries")

@@ -9,11 +9,19 @@ from collections import deque
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from mirrormesh.control import HEARTBEAT_SECONDS, Assignment, Delivery, Heartbeat, Iterate, Receipt, Report
 from mirrormesh.errors import ConflictError, DataError, MirrormeshError, NotFoundError, SpecError
+from mirrormesh.network.control_messages import (
+    HEARTBEAT_SECONDS,
+    Assignment,
+    Delivery,
+    Heartbeat,
+    Iterate,
+    Receipt,
+    Report,
+)
+from mirrormesh.problems.shard import Shard
 from mirrormesh.service.http import async_client, raise_for_detail
 from mirrormesh.service.options import ServiceOptions
-from mirrormesh.shard import Shard
 from node.participant import Participant
 from node.site import Site
 

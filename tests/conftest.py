@@ -1,7 +1,7 @@
 import httpx
 import pytest
 
-from mirrormesh.blas import use_one_thread
+from mirrormesh._base.blas_threads import use_one_thread
 
 use_one_thread()
 

@@ -10,9 +10,9 @@ from pydantic_core import to_json
 from starlette.types import Receive, Scope, Send
 
 from coordinator.services import Coordinator, Services
-from mirrormesh.control import REPORT_SECONDS
+from mirrormesh._base.limits import MAX_EVENT_STREAMS
 from mirrormesh.errors import BusyError, NotFoundError
-from mirrormesh.limits import MAX_EVENT_STREAMS
+from mirrormesh.network.control_messages import REPORT_SECONDS
 
 router = APIRouter(tags=["runs"])
 

@@ -19,7 +19,7 @@ async def add_fault(run_id: str, fault: Fault, services: Coordinator) -> dict[st
     """`after_seconds` counts from now. In answers it counts from the run's start."""
     supervisor = services.scheduler.unfinished(run_id)
     key, fault = await supervisor.add_fault(fault)
-    return _shown(key, fault, key in supervisor.referee.watch.in_force)
+    return _shown(key, fault, key in supervisor.monitor.liveness.in_force)
 
 
 @router.get("")
@@ -27,8 +27,8 @@ async def list_faults(run_id: str, services: Coordinator) -> dict[str, list[dict
     """Those of the spec and those added since. A finished run has none; its timeline tells of them."""
     if services.scheduler.get(run_id).finished:
         return {"faults": []}
-    watch = services.scheduler.active[run_id].referee.watch
-    return {"faults": [_shown(key, fault, key in watch.in_force) for key, fault in watch.faults.items()]}
+    liveness = services.scheduler.active[run_id].monitor.liveness
+    return {"faults": [_shown(key, fault, key in liveness.in_force) for key, fault in liveness.faults.items()]}
 
 
 @router.delete("", status_code=204)

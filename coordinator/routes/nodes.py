@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel
 
 from coordinator.services import Coordinator, Services
-from mirrormesh.control import Delivery, Heartbeat, Receipt
+from mirrormesh.network.control_messages import Delivery, Heartbeat, Receipt
 from mirrormesh.results import Node
 
 router = APIRouter(tags=["nodes"])

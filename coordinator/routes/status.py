@@ -8,10 +8,10 @@ from pydantic import BaseModel
 from coordinator.routes.nodes import describe_nodes
 from coordinator.services import Coordinator
 from mirrormesh.algorithms import ALGORITHMS
+from mirrormesh.algorithms.mirrors import MIRRORS
 from mirrormesh.losses import LOSSES
-from mirrormesh.mirrors import MIRRORS
+from mirrormesh.network.topologies import TOPOLOGIES
 from mirrormesh.service.prometheus import Figure, scrape
-from mirrormesh.topologies import TOPOLOGIES
 
 router = APIRouter(tags=["status"])
 

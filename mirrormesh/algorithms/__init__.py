@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from mirrormesh._base.registry import Registry
 from mirrormesh.algorithms.admm import Admm
 from mirrormesh.algorithms.base import Algorithm, Context, Landscape
 from mirrormesh.algorithms.baselines import ConstantStep, DiminishingStep
 from mirrormesh.algorithms.extra import Extra
 from mirrormesh.algorithms.gradient_tracking import GradientTracking
 from mirrormesh.algorithms.integral_feedback import IntegralFeedback
-from mirrormesh.registry import Registry
 
 __all__ = ["ALGORITHMS", "Algorithm", "Context", "Landscape"]
 

@@ -18,7 +18,7 @@ from mirrormesh.algorithms.base import Algorithm, Context, Landscape
 from mirrormesh.algorithms.penalty import choose_penalty
 from mirrormesh.arrays import Array
 from mirrormesh.errors import SpecError
-from mirrormesh.proximal import Proximal
+from mirrormesh.problems.local_solver import Proximal
 from mirrormesh.spec import AlgorithmSpec
 
 

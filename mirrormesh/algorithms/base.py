@@ -9,8 +9,8 @@ from typing import ClassVar, Generic, Protocol, TypeVar
 import numpy as np
 
 from mirrormesh.arrays import Array
-from mirrormesh.objective import LocalObjective
-from mirrormesh.problem import Problem
+from mirrormesh.problems.definition import Problem
+from mirrormesh.problems.local_objective import LocalObjective
 from mirrormesh.spec import AlgorithmSpec
 
 

@@ -25,7 +25,7 @@ class ExtraState(NamedTuple):
 
 
 class Extra(Mixing[ExtraState]):
-    bend = 1.0
+    curvature_limit = 1.0
 
     @staticmethod
     def recurrence(w: Array, descent: Array) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ class TrackingState(NamedTuple):
 
 class GradientTracking(Mixing[TrackingState]):
     constraints = ("none",)
-    bend = 0.5
+    curvature_limit = 0.5
 
     @staticmethod
     def recurrence(w: Array, descent: Array) -> tuple[Array, Array]:

@@ -17,9 +17,9 @@ import numpy as np
 
 from mirrormesh.algorithms.base import Context, Landscape
 from mirrormesh.algorithms.mirror_descent import MirrorDescent
+from mirrormesh.algorithms.mirrors import MIRRORS
 from mirrormesh.algorithms.penalty import choose_penalty
 from mirrormesh.arrays import Array
-from mirrormesh.mirrors import MIRRORS
 from mirrormesh.spec import AlgorithmSpec
 
 

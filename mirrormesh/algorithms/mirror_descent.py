@@ -10,9 +10,9 @@ changes how fast an agent moves and not where it comes to rest, so agents need n
 import numpy as np
 
 from mirrormesh.algorithms.base import Algorithm, Context, Landscape, S
+from mirrormesh.algorithms.mirrors import MIRRORS
 from mirrormesh.algorithms.safeguard import shorten
 from mirrormesh.arrays import Array
-from mirrormesh.mirrors import MIRRORS
 from mirrormesh.spec import AlgorithmSpec
 
 

@@ -12,9 +12,9 @@ from typing import ClassVar
 import numpy as np
 
 from mirrormesh.algorithms.base import Algorithm, Context, Landscape, S
+from mirrormesh.algorithms.mirrors import Euclidean
 from mirrormesh.algorithms.safeguard import shorten
 from mirrormesh.arrays import Array
-from mirrormesh.mirrors import Euclidean
 from mirrormesh.spec import AlgorithmSpec
 
 _MARGIN = 1.1  # planning knows a varying curvature to about a tenth
@@ -45,7 +45,7 @@ def _radius(b: Array, c: Array) -> Array:
 
 class Mixing(Algorithm[S]):
     safeguarded = True
-    bend: ClassVar[float]
+    curvature_limit: ClassVar[float]
     """The most that the safeguard lets step·curvature be."""
 
     def __init__(self, context: Context) -> None:
@@ -90,4 +90,4 @@ class Mixing(Algorithm[S]):
         """x - move, projected onto the constraint."""
         if not self.context.settings.safeguard:
             return self.objective.project(x - move)
-        return shorten(self._mirror, x, x, move / self.step, self.step, coupling=0, limit=self.bend)[1]
+        return shorten(self._mirror, x, x, move / self.step, self.step, coupling=0, limit=self.curvature_limit)[1]

@@ -1,7 +1,7 @@
 """Shortens one agent's step where the curvature is higher than the step was chosen for."""
 
+from mirrormesh.algorithms.mirrors import Mirror
 from mirrormesh.arrays import Array
-from mirrormesh.mirrors import Mirror
 
 _MAX_HALVINGS = 60
 
@@ -13,14 +13,14 @@ def shorten(
 
     The curvature is the one met between the two points, and `coupling` is what the neighbours add to it.
     """
-    bend = mirror.objective.bend_from(x)
+    curvature_along = mirror.objective.curvature_from(x)
     for _ in range(_MAX_HALVINGS):
         z_next, x_next = mirror.map(z - mirror.trusted(step * direction, x))
         move = x_next - x
         length = move.dot(move)
         if length <= 1e-26 * x.dot(x):  # so short that the test below would see only rounding
             break
-        if step * (bend(x_next) + coupling * length) <= limit * (z_next - z).dot(move):
+        if step * (curvature_along(x_next) + coupling * length) <= limit * (z_next - z).dot(move):
             break
         step /= 2
     return z_next, x_next

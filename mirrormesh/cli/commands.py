@@ -58,10 +58,10 @@ def up(
         print(printable(f"State and logs: {cluster.state_dir}{kept}"))
         print(f"Ready at {cluster.url}", flush=True)
         note("Open that address, or use `mirrormesh run`. Ctrl-C stops the cluster.")
-        _watch(cluster)
+        _liveness(cluster)
 
 
-def _watch(cluster: "LocalCluster") -> None:
+def _liveness(cluster: "LocalCluster") -> None:
     """Killing a process is an experiment, so it is reported and not undone."""
     from mirrormesh.cli.display import note
 
@@ -116,7 +116,7 @@ def simulate(
     loaded = load_spec(spec)
     with working("Simulating"):
         if continuous:
-            from mirrormesh.continuous import integrate
+            from mirrormesh.research.continuous_time import integrate
 
             run = integrate(loaded, until).run
         else:

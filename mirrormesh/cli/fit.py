@@ -54,9 +54,9 @@ def fit(
     """Fit a model to a table: upload it, run, and print the coefficients."""
     from pydantic import ValidationError
 
+    from mirrormesh._base.strict_model import explain
     from mirrormesh.cli.fitting import fit_at_sites, fit_file
     from mirrormesh.cli.follow import check_csv
-    from mirrormesh.model import explain
     from mirrormesh.spec import ReadOptions, parse_spec
 
     if split is not None and split_by is not None:

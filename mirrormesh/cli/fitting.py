@@ -9,10 +9,10 @@ from mirrormesh.cli.follow import carry_out, started
 from mirrormesh.cli.options import MAX_LOCAL_NODES
 from mirrormesh.client import Client
 from mirrormesh.cluster import LocalCluster
-from mirrormesh.datasets import design_of
 from mirrormesh.errors import BusyError, ConflictError, DataError, LimitError, MirrormeshError, SpecError
+from mirrormesh.planning.datasets import design_of
+from mirrormesh.planning.splits import DEFAULT_AGENTS, split
 from mirrormesh.spec import ReadOptions, Spec
-from mirrormesh.splits import DEFAULT_AGENTS, split
 from mirrormesh.tables import read_table
 
 

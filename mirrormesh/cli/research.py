@@ -11,18 +11,18 @@ from mirrormesh.cli.options import AsJson, SpecPath
 from mirrormesh.errors import PeerError, SpecError
 
 if TYPE_CHECKING:
-    from mirrormesh.analysis import Analysis
+    from mirrormesh.research.linear_rate import Analysis
 
 
 def analyze(spec: SpecPath = None, as_json: AsJson = False) -> None:
     """Predict the rate and the largest stable step, from the paper's theorem."""
-    from mirrormesh import analysis
     from mirrormesh.cli.display import note, working
     from mirrormesh.cli.specfile import load_spec
+    from mirrormesh.research import linear_rate
 
     loaded = load_spec(spec)
     with working("Linearising at the optimum"):
-        found = analysis.analyze(loaded)
+        found = linear_rate.analyze(loaded)
     for warning in found.warnings:
         note(f"warning: {warning}", "yellow")
     print(json.dumps(found.summary()) if as_json else _describe(found))
@@ -54,7 +54,7 @@ def paper(
     from mirrormesh.cli.follow import run_to_end, started
     from mirrormesh.client import Client
     from mirrormesh.cluster import LocalCluster
-    from mirrormesh.paper import METHODS, paper_spec, write_figure
+    from mirrormesh.research.paper_figure import METHODS, paper_spec, write_figure
 
     try:
         out.mkdir(parents=True, exist_ok=True)

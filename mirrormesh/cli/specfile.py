@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
+from mirrormesh._base.limits import MAX_JSON_BYTES
 from mirrormesh.errors import SpecError
-from mirrormesh.limits import MAX_JSON_BYTES
 from mirrormesh.spec import Spec, parse_spec
 
 

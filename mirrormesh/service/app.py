@@ -13,8 +13,8 @@ from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 from starlette.types import Lifespan
 
+from mirrormesh._base.strict_model import explain
 from mirrormesh.errors import MirrormeshError
-from mirrormesh.model import explain
 from mirrormesh.service.access import Access
 from mirrormesh.service.guard import Guard
 from mirrormesh.service.options import ServiceOptions
@@ -38,7 +38,7 @@ def create_app(
 
     `public` lists the paths that need no token, besides /healthz; one that ends in `/*` is a prefix.
     `large_bodies` maps a pattern for a whole path to the most bytes that it takes, of any type. A body
-    sent anywhere else must be JSON within the limits in `mirrormesh.limits`.
+    sent anywhere else must be JSON within the limits in `mirrormesh._base.limits`.
     """
     access = Access(options, public)
 

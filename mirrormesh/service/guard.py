@@ -15,7 +15,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from mirrormesh.limits import MAX_JSON_BYTES, MAX_JSON_DEPTH
+from mirrormesh._base.limits import MAX_JSON_BYTES, MAX_JSON_DEPTH
 from mirrormesh.service.access import Access, Headers
 
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"')

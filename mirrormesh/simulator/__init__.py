@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from mirrormesh.errors import SpecError
-from mirrormesh.inference import conclude
-from mirrormesh.planning import prober
+from mirrormesh.monitoring.standard_errors import conclude
+from mirrormesh.planning.plan import summariser
 from mirrormesh.results import Event, Run, Sample
 from mirrormesh.simulator.inputs import Arrays, prepare
 from mirrormesh.simulator.world import Crash, World
@@ -42,7 +42,7 @@ def simulate(
             raise SpecError(f"crashes: {crash} needs an agent from 0 to {len(held) - 1}, and times from 0 up")
     world = World(plan, held, crashes)
     world.run()
-    run = world.referee.run
+    run = world.monitor.run
     kept = [shard for agent, shard in enumerate(held) if agent not in run.missing_agents]
-    conclude(plan, run, prober(kept, plan.spec))
-    return Simulation(run, world.referee.samples, world.referee.watch.events)
+    conclude(plan, run, summariser(kept, plan.spec))
+    return Simulation(run, world.monitor.samples, world.monitor.liveness.events)

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mirrormesh.datasets import BUILTIN, builtin_table, design_of, with_data_defaults
+from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.errors import DataError, LimitError, SpecError
-from mirrormesh.limits import MAX_FEATURES
-from mirrormesh.planning import Plan, make_plan, prober
-from mirrormesh.shard import Shard
+from mirrormesh.network.topologies import stated_agents
+from mirrormesh.planning.datasets import BUILTIN, builtin_table, design_of, with_data_defaults
+from mirrormesh.planning.plan import Plan, make_plan, summariser
+from mirrormesh.planning.splits import split
+from mirrormesh.problems.shard import Shard
 from mirrormesh.spec import DataSpec, Spec, SpecLike, parse_spec
-from mirrormesh.splits import split
 from mirrormesh.tables import Design, read_table
-from mirrormesh.topologies import stated_agents
 
 Arrays = tuple[ArrayLike, ArrayLike]
 
@@ -46,7 +46,7 @@ def prepare(
             raise SpecError(f"topology.nodes: there are {len(held)} shards; leave it out, or make it that")
     free = int(spec.data.intercept)
     names = ["intercept"] * free + [f"x{j}" for j in range(held[0].features.shape[1] - free)]
-    return make_plan(spec, len(held), prober(held, spec), names), held
+    return make_plan(spec, len(held), summariser(held, spec), names), held
 
 
 def _from_table(spec: Spec) -> tuple[Plan, list[Shard]]:
@@ -58,7 +58,7 @@ def _from_table(spec: Spec) -> tuple[Plan, list[Shard]]:
         raise SpecError(f"data.dataset: {name!r} is neither a file nor one of {', '.join(BUILTIN)}")
     design, encoding = design_of(builtin_table(name) if name in BUILTIN else read_table(Path(name)), spec)
     held = split(design, spec)
-    return make_plan(spec, len(held), prober(held, spec), encoding.features, encoding, design.dropped_rows), held
+    return make_plan(spec, len(held), summariser(held, spec), encoding.features, encoding, design.dropped_rows), held
 
 
 def _shard(features: ArrayLike | None, target: ArrayLike | None, spec: Spec) -> Shard:

@@ -1,4 +1,4 @@
-"""Drives the nodes' own round logic and the coordinator's own referee in virtual time."""
+"""Drives the nodes' own round logic and the coordinator's own run monitor in virtual time."""
 
 import heapq
 import itertools
@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mirrormesh.control import REPORT_SECONDS
-from mirrormesh.planning import Plan
-from mirrormesh.plugins import describe
-from mirrormesh.referee import Referee
-from mirrormesh.rounds import Rounds
-from mirrormesh.shard import Shard
-from mirrormesh.wire import Frame
+from mirrormesh._base.plugin_errors import describe
+from mirrormesh.agent.round_machine import RoundMachine
+from mirrormesh.monitoring.run_monitor import RunMonitor
+from mirrormesh.network.control_messages import REPORT_SECONDS
+from mirrormesh.network.frames import Frame
+from mirrormesh.planning.plan import Plan
+from mirrormesh.problems.shard import Shard
 
 # Together these make a clean round take 20 ms, about what ten local nodes take, so timed faults fall alike.
 LATENCY_SECONDS = 0.018
@@ -32,7 +32,7 @@ class Crash:
 class _Process:
     """One life of one agent."""
 
-    def __init__(self, rounds: Rounds) -> None:
+    def __init__(self, rounds: RoundMachine) -> None:
         self.rounds = rounds
         self.alive = True
         self.computing = False
@@ -43,8 +43,8 @@ class _Process:
 
 class World:
     def __init__(self, plan: Plan, shards: Sequence[Shard], crashes: Sequence[Crash]) -> None:
-        self.referee = Referee(plan, plan.new_run("0" * 16))
-        self.referee.watch.faults = {str(i): fault for i, fault in enumerate(plan.spec.network.faults)}
+        self.monitor = RunMonitor(plan, plan.new_run("0" * 16))
+        self.monitor.liveness.faults = {str(i): fault for i, fault in enumerate(plan.spec.network.faults)}
         self._shards = shards
         self._now = 0.0
         self._agenda: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
@@ -57,11 +57,11 @@ class World:
                 self._after(crash.after_seconds + crash.for_seconds, self._restart, crash.agent)
 
     def run(self) -> None:
-        self.referee.start()
+        self.monitor.start()
         for process in self._processes:
             self._start(process)
         self._after(REPORT_SECONDS, self._collect)
-        while not self.referee.run.finished:
+        while not self.monitor.run.finished:
             self._now, _, action, arguments = heapq.heappop(self._agenda)
             action(*arguments)
 
@@ -69,8 +69,8 @@ class World:
         heapq.heappush(self._agenda, (self._now + seconds, next(self._order), action, arguments))
 
     def _boot(self, agent: int) -> _Process:
-        plan, run = self.referee.plan, self.referee.run
-        rounds = Rounds(plan.assignment(run, agent), self._shards[agent])
+        plan, run = self.monitor.plan, self.monitor.run
+        rounds = RoundMachine(plan.assignment(run, agent), self._shards[agent])
         rounds.injector.faults = plan.spec.network.faults
         rounds.lose(run.missing_agents)
         return _Process(rounds)
@@ -78,7 +78,7 @@ class World:
     def _start(self, process: _Process) -> None:
         process.rounds.start(self._now)
         self._publish(process)
-        for source in process.rounds.inlets:
+        for source in process.rounds.incoming_links:
             self._pull(process, source)
 
     def _kill(self, agent: int) -> None:
@@ -89,19 +89,19 @@ class World:
             self._pull(puller, agent)
 
     def _restart(self, agent: int) -> None:
-        if not self._processes[agent].alive and agent not in self.referee.run.missing_agents:
+        if not self._processes[agent].alive and agent not in self.monitor.run.missing_agents:
             self._processes[agent] = self._boot(agent)
-            self.referee.watch.restarted(agent, self._now)
+            self.monitor.liveness.restarted(agent, self._now)
             self._start(self._processes[agent])
 
     def _pull(self, puller: _Process, source: int) -> None:
-        inlet, sender = puller.rounds.inlets[source], self._processes[source]
-        if not puller.alive or inlet.closed:
+        incoming, sender = puller.rounds.incoming_links[source], self._processes[source]
+        if not puller.alive or incoming.closed:
             return
         if not sender.alive:
-            self._after(LATENCY_SECONDS + inlet.failed(), self._pull, puller, source)
+            self._after(LATENCY_SECONDS + incoming.failed(), self._pull, puller, source)
             return
-        frame = sender.rounds.frame_for(puller.rounds.agent, inlet.wanted)
+        frame = sender.rounds.frame_for(puller.rounds.agent, incoming.wanted)
         if frame is None:
             sender.polls.append(puller)
             return
@@ -109,11 +109,11 @@ class World:
         if hold_seconds == math.inf:
             self._after(LATENCY_SECONDS, self._drop, puller, source, frame)
         else:
-            inlet.timed(LATENCY_SECONDS + hold_seconds)
+            incoming.timed(LATENCY_SECONDS + hold_seconds)
             self._after(LATENCY_SECONDS + hold_seconds, self._deliver, puller, source, frame)
 
     def _drop(self, puller: _Process, source: int, frame: Frame) -> None:
-        self._after(puller.rounds.inlets[source].dropped(frame.round), self._pull, puller, source)
+        self._after(puller.rounds.incoming_links[source].dropped(frame.round), self._pull, puller, source)
         self._consider(puller)
 
     def _deliver(self, puller: _Process, source: int, frame: Frame) -> None:
@@ -158,10 +158,10 @@ class World:
         living = [process for process in self._processes if process.alive]
         for process in living:
             report = process.rounds.report(self._now)
-            self.referee.report(report, self._now)
+            self.monitor.report(report, self._now)
             process.rounds.acknowledge(report, saved_round=report.round)
-        self.referee.tick(self._now)
-        lost = self.referee.run.missing_agents
+        self.monitor.tick(self._now)
+        lost = self.monitor.run.missing_agents
         if len(lost) > self._lost:
             self._lost = len(lost)
             for process in living:

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping
 
+from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.errors import DataError, LimitError
-from mirrormesh.limits import MAX_FEATURES
 from mirrormesh.spec import DataSpec
 from mirrormesh.tables.models import Column, Encoding, Schema
 from mirrormesh.tables.names import Names, listing, quote, sort_labels

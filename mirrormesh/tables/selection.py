@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from mirrormesh._base.limits import MAX_AGENTS, MAX_FEATURES
 from mirrormesh.errors import DataError, LimitError
-from mirrormesh.limits import MAX_AGENTS, MAX_FEATURES
 from mirrormesh.spec import DataSpec, SplitBy
 from mirrormesh.tables.columns import ColumnReader
 from mirrormesh.tables.models import Categories, Values

@@ -8,8 +8,8 @@ from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression
 
 from benchmarks.rounds import count_rounds
+from mirrormesh.network.topologies import TOPOLOGIES
 from mirrormesh.simulator import prepare
-from mirrormesh.topologies import TOPOLOGIES
 from tests.algorithms.problems import EXACT, METHODS, algorithm_of, least_squares, regression, solve
 from tests.wine import FEATURES, TARGET, assert_exact, worst_error
 

@@ -2,7 +2,7 @@
 
 from itertools import cycle
 
-from mirrormesh.sampling import next_sampled
+from mirrormesh.network.snapshots import next_sampled
 
 
 def stretched(samples, last_round):

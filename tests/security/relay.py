@@ -7,8 +7,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
+from mirrormesh.network.frames import Kind
 from mirrormesh.service.http import sync_client
-from mirrormesh.wire import Kind
 
 
 class Relay(ThreadingHTTPServer):

@@ -5,9 +5,9 @@ import http.client
 
 import pytest
 
-from mirrormesh import limits
-from mirrormesh.control import MAX_CONTROL_BYTES, MAX_SHARD_BYTES
+from mirrormesh._base import limits
 from mirrormesh.errors import BusyError, LimitError, MirrormeshError
+from mirrormesh.network.control_messages import MAX_CONTROL_BYTES, MAX_SHARD_BYTES
 from mirrormesh.service.http import tls_context
 from mirrormesh.tables import MAX_FILE_BYTES
 from tests.security.secured import ENDLESS, TOKEN, start_endless

@@ -10,14 +10,14 @@ from contextlib import closing
 import pytest
 
 from coordinator.store import Store
-from mirrormesh.planning import Plan
+from mirrormesh.planning.plan import Plan
 from tests.security.secured import start_endless
 from tests.service.process import ROOT
 from tests.waiting import until
 
 
 def overwrite(offset, data):
-    """Offsets are those of the table in mirrormesh.wire. The vectors are made wrong too, so accepting one shows."""
+    """Offsets are those of the table in mirrormesh.network.frames. The vectors are made wrong too, so accepting one shows."""
 
     def spoil(frame):
         frame = frame[:40] + struct.pack("<d", 7.0) * (len(frame) // 8 - 5)

@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from mirrormesh import errors
-from mirrormesh.limits import MAX_JSON_BYTES, MAX_JSON_DEPTH
+from mirrormesh._base.limits import MAX_JSON_BYTES, MAX_JSON_DEPTH
 from mirrormesh.service.http import raise_for_detail
 from mirrormesh.service.options import ServiceOptions
 from tests.service import toy

@@ -8,7 +8,7 @@ import socket
 from fastapi import Request
 
 from mirrormesh import errors
-from mirrormesh.model import Strict
+from mirrormesh._base.strict_model import Strict
 from mirrormesh.service.app import create_app
 from mirrormesh.service.logs import configure_logs
 from mirrormesh.service.options import Parser

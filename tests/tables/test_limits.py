@@ -2,8 +2,8 @@ import os
 
 import pytest
 
+from mirrormesh._base.limits import MAX_AGENTS, MAX_FEATURES
 from mirrormesh.errors import LimitError
-from mirrormesh.limits import MAX_AGENTS, MAX_FEATURES
 from mirrormesh.tables import MAX_COLUMNS, MAX_FILE_BYTES, limits, read_table
 from tests.tables.fitting import one_column, prepare
 

@@ -1,0 +1,212 @@
+"""One agent's rounds, as a state machine with no sockets or clocks. The node and the simulator both drive it.
+
+The driver repeats: wait until `ready_at()`, then `gather`, `compute` and `commit`. Meanwhile it carries frames from
+the neighbours' `frame_for` to `receive`. Times are seconds on the run's clock.
+
+Round numbers only go up, and an agent that finds itself behind takes its neighbour's number. That is all that a
+restarted agent needs to rejoin, and it keeps async agents on a common count.
+"""
+
+from collections import deque
+from collections.abc import Collection
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mirrormesh._base.plugin_errors import blame
+from mirrormesh.agent.incoming_link import IncomingLink
+from mirrormesh.algorithms import ALGORITHMS, Context
+from mirrormesh.arrays import Array, check_shape
+from mirrormesh.errors import SpecError
+from mirrormesh.faults import Injector
+from mirrormesh.network.control_messages import Assignment, Report
+from mirrormesh.network.frames import Frame, Kind, frame_bytes
+from mirrormesh.network.snapshots import ROUND, next_sampled, snapshot
+from mirrormesh.problems.definition import Problem
+from mirrormesh.problems.local_objective import LocalObjective
+from mirrormesh.problems.shard import Shard
+
+_REPORT_VALUES = 2**20
+_OVERFLOW = 1e150
+
+
+class Inputs(NamedTuple):
+    inbox: Array
+    next_round: int
+
+
+class Outcome(NamedTuple):
+    round: int
+    state: Any
+    messages: Array
+    loss: tuple[float, Array] | None
+    """The local loss and its gradient, in a round that is sampled."""
+
+
+class _Published(NamedTuple):
+    round: int
+    messages: Array
+    deaf: list[bool]
+
+
+class RoundMachine:
+    def __init__(self, assignment: Assignment, shard: Shard) -> None:
+        spec = assignment.spec
+        self.agent = assignment.agent.agent
+        self.max_rounds = spec.stop.max_rounds
+        self.injector = Injector(self.agent, spec.seed)
+        self.round = 0
+        self.diverged = False
+        self.failure: str | None = None
+        self.compute_seconds = assignment.agent.compute_seconds
+        self.wait_seconds = assignment.agent.wait_seconds
+        self._sync = spec.network.mode == "sync"
+        self._agents = spec.topology.nodes or 1
+        self._objective = LocalObjective(shard, Problem.of(spec), assignment.scaling, self._agents)
+        context = Context(self._objective, spec.algorithm, list(assignment.neighbours.values()), assignment.stiffness)
+        self._name = spec.algorithm.name
+        self._published: deque[_Published] = deque(maxlen=2)  # a sync neighbour is at most one round behind
+        self._snapshots: deque[Array] = deque()
+        self._delivered: deque[Array] = deque()
+        self._next_sample = 0
+        self._began_at: float | None = None
+        with np.errstate(all="ignore"), blame(f"algorithm.name: {self._name} could not start"):
+            self._algorithm = ALGORITHMS[self._name](context)
+            state = self._algorithm.init()
+            vectors = np.shape(self._algorithm.messages(state))[1:-1] or (1,)
+            self.message_shape = (vectors[0], self._objective.size)
+            self._outbox_shape = (context.degree, *self.message_shape)
+            self.resume(0, state)
+        size = frame_bytes(self.message_shape)
+        self.incoming_links = {link.source: IncomingLink(link, spec.network, size) for link in assignment.links}
+        self._rows = {source: row for row, source in enumerate(self.incoming_links)}
+
+    def resume(self, round: int, state: Any) -> None:
+        """Before `start`: begin from this state."""
+        self.state = state
+        self._first = self._outcome(round, state)
+
+    def start(self, now: float) -> None:
+        for incoming in self.incoming_links.values():
+            incoming.heard_at = now
+            incoming.wanted = self._first.round
+        self.commit(self._first, now, 0.0)
+
+    @property
+    def finished(self) -> bool:
+        return self.diverged or self.failure is not None or self.round >= self.max_rounds
+
+    def frame_for(self, target: int, wanted: int) -> Frame | None:
+        """The frame of the round asked for, or the newest if that one is gone. None if it is yet to come."""
+        if not self._published or self._published[-1].round < wanted:
+            return None
+        published = self._published[0] if self._published[0].round == wanted else self._published[-1]
+        row = self._rows[target]
+        return Frame(published.round, published.messages[row], Kind.DEAF if published.deaf[row] else Kind.MESSAGE)
+
+    def receive(self, source: int, frame: Frame, now: float) -> None:
+        self.incoming_links[source].receive(frame, now)
+
+    def lose(self, agents: Collection[int]) -> None:
+        """Go on without these agents for good."""
+        self._objective.agents = max(1, self._agents - len(agents))
+        for source, incoming in self.incoming_links.items():
+            incoming.closed = source in agents
+
+    def ready_at(self) -> float:
+        """When the round may go on if nothing more arrives. That is never while a sync round lacks a message."""
+        assert self._began_at is not None
+        if self._overtaken():
+            return self._began_at
+        return self._began_at + max(
+            (incoming.wait_seconds(self.round) for incoming in self.incoming_links.values()), default=0
+        )
+
+    def _overtaken(self) -> int | None:
+        """The round to skip to, if a neighbour no longer has the one that a sync round needs."""
+        if self._sync:
+            for incoming in self.incoming_links.values():
+                if incoming.newest > self.round and not incoming.holds(self.round) and not incoming.closed:
+                    return incoming.newest
+        return None
+
+    def gather(self, now: float) -> Inputs:
+        inbox = self._published[-1].messages.copy()
+        if skip_to := self._overtaken():
+            return Inputs(inbox, skip_to)
+        next_round = self.round + 1
+        for row, incoming in enumerate(self.incoming_links.values()):
+            if (frame := incoming.take(self.round, now)) is not None:
+                inbox[row] = frame.vectors
+            if incoming.newest > next_round and not (self._sync or incoming.closed):
+                next_round = incoming.newest
+        return Inputs(inbox, next_round)
+
+    def compute(self, inputs: Inputs) -> Outcome:
+        """The heavy part. It changes nothing that the other methods read, so it may run in a thread."""
+        with np.errstate(all="ignore"):
+            return self._outcome(inputs.next_round, self._algorithm.update(self.state, inputs.inbox, self.round))
+
+    def _outcome(self, round: int, state: Any) -> Outcome:
+        if not (isinstance(state, tuple) and hasattr(state, "x")):
+            raise SpecError(f"algorithm.name: {self._name}'s state should be a NamedTuple with a field x")
+        x = state.x
+        check_shape(f"algorithm.name: {self._name}'s x", x, self.message_shape[1:])
+        x.setflags(write=False)  # a change in place would get the gradient that was remembered for the old x
+        messages = self._algorithm.messages(state)
+        check_shape(f"algorithm.name: {self._name}'s messages", messages, self._outbox_shape)
+        return Outcome(round, state, messages, self._objective.loss(x) if round >= self._next_sample else None)
+
+    def commit(self, outcome: Outcome, now: float, compute_seconds: float) -> None:
+        self.compute_seconds += compute_seconds
+        if self._began_at is not None:
+            self.wait_seconds += max(0.0, now - self._began_at - compute_seconds)
+        self._began_at = now
+        x = outcome.state.x
+        if not np.abs(outcome.messages if outcome.messages.size else x).max() < _OVERFLOW:
+            self.diverged = True
+            return
+        self.round, self.state = outcome.round, outcome.state
+        incoming_links = self.incoming_links.values()
+        self._published.append(
+            _Published(self.round, outcome.messages, [incoming.counters.down for incoming in incoming_links])
+        )
+        if outcome.loss is not None:
+            received = sum(incoming.counters.bytes for incoming in incoming_links)
+            self._snapshots.append(snapshot(self.round, now, received, x, *outcome.loss))
+            self._next_sample = min(next_sampled(self.round), self.max_rounds)
+
+    def report(self, now: float) -> Report:
+        """The snapshots that are not yet acknowledged, oldest first, and the counters."""
+        batch = _REPORT_VALUES // (2 * self._objective.size + 4)
+        waiting = (
+            []
+            if self.finished
+            else [j for j, incoming in self.incoming_links.items() if incoming.wait_seconds(self.round)]
+        )
+        waited = max(0.0, now - self._began_at) if waiting and self._began_at is not None else 0.0
+        complete = len(self._snapshots) <= batch
+        return Report(
+            agent=self.agent,
+            round=self.round,
+            snapshots=np.array(list(islice(self._snapshots, batch))),
+            after_round=int(self._delivered[-1][ROUND]) if self._delivered else -1,
+            links=[incoming.link() for incoming in self.incoming_links.values()],
+            waiting_for=waiting,
+            compute_seconds=self.compute_seconds,
+            wait_seconds=self.wait_seconds + waited,
+            diverged=self.diverged and complete,
+            failure=self.failure,
+        )
+
+    def acknowledge(self, report: Report, saved_round: int) -> None:
+        """Do not send this report's snapshots again, and forget those that the coordinator has on disk."""
+        self._delivered.extend(self._snapshots.popleft() for _ in report.snapshots)
+        while self._delivered and self._delivered[0][ROUND] <= saved_round:
+            self._delivered.popleft()
+
+    def rewind(self) -> None:
+        """Send again whatever the coordinator has not saved, as it may have crashed."""
+        self._snapshots.extendleft(reversed(self._delivered))
+        self._delivered.clear()

@@ -1,0 +1,198 @@
+"""Keeps a run's timeline, and notices silent agents, stalls and faults that begin or end."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+
+from mirrormesh.faults import Fault
+from mirrormesh.network.control_messages import Report
+from mirrormesh.network.topologies import components, describe_parts
+from mirrormesh.results import Agent, Event, EventKind, Run
+
+UNREACHABLE_SECONDS = 3.0
+STALL_SECONDS = 2.0
+_QUIET_SECONDS = 1.0  # four reports missed
+_LONGEST_TICK_SECONDS = 1.0
+_MAX_RETURNS = 5
+_RESTARTED = "restarted and rejoined"
+
+
+def name_of(agent: Agent) -> str:
+    return f"agent {agent.agent}" + (f" ({agent.node})" if agent.node else "")
+
+
+class LivenessTracker:
+    def __init__(self, run: Run, now: float) -> None:
+        self.run = run
+        self.events: list[Event] = []
+        self.faults: dict[str, Fault] = {}
+        self.in_force: dict[str, Fault] = {}
+        self._timeout_seconds = max(run.spec.network.node_timeout_seconds, _QUIET_SECONDS)
+        self._heard_at = [now] * len(run.agents)
+        self._link_rows = {(link.source, link.target): row for row, link in enumerate(run.links)}
+        self._slowest = min(agent.round for agent in self.members)
+        self._ticked_at = self._advanced_at = self._changed_at = self._excused_until = now
+        self._stall_seconds = STALL_SECONDS
+        self._returns: Counter[int] = Counter()
+        """How often each agent has come back since the run last advanced."""
+
+    @property
+    def members(self) -> list[Agent]:
+        return [agent for agent in self.run.agents if agent.status != "lost"]
+
+    @property
+    def restarts(self) -> list[Event]:
+        return [event for event in self.events if event.kind == "node_rejoined" and event.message.endswith(_RESTARTED)]
+
+    def note(self, now: float, kind: EventKind, message: str, agent: int | None = None) -> None:
+        self.events.append(Event(seconds=now, round=self.run.round, kind=kind, message=message, agent=agent))
+
+    def hear(self, report: Report, now: float) -> None:
+        agent = self.run.agents[report.agent]
+        if agent.status == "unreachable":
+            self.note(now, "node_rejoined", f"{name_of(agent)} reports again", agent.agent)
+            self._welcome(agent, now)
+        self._heard_at[agent.agent] = now
+        agent.status = "waiting" if report.waiting_for and self.run.stalled else "running"
+        agent.round = report.round
+        agent.waiting_for = [j for j in report.waiting_for if (j, agent.agent) in self._link_rows]
+        agent.compute_seconds, agent.wait_seconds = report.compute_seconds, report.wait_seconds
+        for link in report.links:
+            if link.target == agent.agent and (row := self._link_rows.get((link.source, link.target))) is not None:
+                self.run.links[row] = link
+
+    def restarted(self, number: int, now: float) -> None:
+        """An agent's process is new, and has been given its part again."""
+        agent = self.run.agents[number]
+        self.note(now, "node_rejoined", f"{name_of(agent)} {_RESTARTED}", number)
+        agent.status, agent.waiting_for = "running", []
+        self._heard_at[number] = now
+        self._welcome(agent, now)
+
+    def _welcome(self, agent: Agent, now: float) -> None:
+        """A node in a crash loop must not keep a stalled run alive for ever."""
+        self._returns[agent.agent] += 1
+        if self._returns[agent.agent] <= _MAX_RETURNS:
+            self.excuse(now)
+
+    def excuse(self, now: float) -> None:
+        """Give a stalled run its whole time-out again, as something has changed."""
+        self._excused_until = self._changed_at = now
+        self._stall_seconds = STALL_SECONDS
+
+    def tick(self, now: float) -> None:
+        """Time for which the coordinator itself was frozen counts against nobody."""
+        if (absent := now - self._ticked_at - _LONGEST_TICK_SECONDS) > 0:
+            self._heard_at = [min(now, heard_at + absent) for heard_at in self._heard_at]
+            self._advanced_at = min(now, self._advanced_at + absent)
+            self._excused_until = min(now, self._excused_until + absent)
+        self._ticked_at = now
+        self.track_faults(now)
+
+    def overdue(self, now: float) -> list[Agent]:
+        """The agents that have been silent for longer than the run allows.
+
+        Nodes that die together fall due a moment apart. They are named together, as the first alone might seem to
+        cut the others off.
+        """
+        overdue, close_behind, longest = [], False, 0.0
+        for agent in self.members:
+            silence = now - self._heard_at[agent.agent]
+            if silence > UNREACHABLE_SECONDS and agent.status != "unreachable":
+                agent.status, agent.waiting_for = "unreachable", []
+                self.note(now, "node_unreachable", f"{name_of(agent)} stopped reporting", agent.agent)
+            if silence > self._timeout_seconds:
+                overdue.append(agent)
+                longest = max(longest, silence)
+            elif silence > max(self._timeout_seconds - _QUIET_SECONDS, _QUIET_SECONDS / 2):
+                close_behind = True
+        return [] if close_behind and longest < self._timeout_seconds + _QUIET_SECONDS else overdue
+
+    def track_faults(self, now: float) -> None:
+        in_force = {key: fault for key, fault in self.faults.items() if fault.active(now)}
+        self._note_faults(now, "fault_ended", self.in_force, in_force)
+        self._note_faults(now, "fault_started", in_force, self.in_force)
+        if in_force != self.in_force:
+            self.excuse(now)
+        elif any(fault.ends_at < math.inf for fault in in_force.values()):
+            self._excused_until = now
+        self.in_force = in_force
+
+    def _note_faults(self, now: float, kind: EventKind, these: Mapping[str, Fault], but: Mapping[str, Fault]) -> None:
+        for key, fault in these.items():
+            if key not in but:
+                self.note(now, kind, fault.describe(), getattr(fault, "agent", None))
+
+    def parts(self, *moments: float) -> list[list[int]]:
+        """The groups of agents that can exchange messages both ways, given the faults at these moments."""
+        faults = [fault for fault in self.faults.values() if any(map(fault.active, moments))]
+        cut = {frozenset(link) for link in self._link_rows if self._is_cut(link, faults)}
+        edges = [edge for edge in self.run.graph.edges if frozenset(edge) not in cut]
+        return components((agent.agent for agent in self.members), edges)
+
+    def _is_cut(self, link: tuple[int, int], faults: Iterable[Fault]) -> bool:
+        return self.run.links[self._link_rows[link]].down or any(fault.cuts(link) for fault in faults)
+
+    def stalled_seconds(self, now: float) -> float:
+        """Update `run.stalled`, and return for how long the run has been stalled with nothing to wait for."""
+        members = self.members
+        slowest = min(agent.round for agent in members)
+        troubled = self.run.spec.network.mode == "async" and (self.in_force or any(k.down for k in self.run.links))
+        parts = self.parts(now) if troubled else []
+        if slowest > self._slowest and len(parts) <= 1:
+            self._advance(now)
+        self._slowest = max(self._slowest, slowest)
+        still_seconds = now - self._advanced_at
+        unreachable = any(agent.status == "unreachable" for agent in members)
+        quiet = any(now - self._heard_at[a.agent] > _QUIET_SECONDS and a.status != "unreachable" for a in members)
+        # An agent that has just gone quiet is the likely cause, and its last report would put the blame elsewhere.
+        if still_seconds <= self._stall_seconds + (UNREACHABLE_SECONDS if quiet else 0):
+            return 0.0
+        stalled = self._blame(members)
+        looping = [agent for agent in members if self._returns[agent.agent] > _MAX_RETURNS]
+        if looping:
+            stalled = f"{name_of(looping[0])} keeps dropping out: {stalled}"
+        elif len(parts) > 1 and not unreachable:
+            stalled = f"the network is split into {describe_parts(parts)}: {stalled}"
+        if not self.run.stalled:
+            self.note(now, "stalled", stalled)
+        self.run.stalled = stalled
+        if unreachable and not looping:
+            return 0.0
+        return now - max(self._advanced_at, self._excused_until)
+
+    def _advance(self, now: float) -> None:
+        if self.run.stalled:
+            self.note(now, "resumed", "rounds advance again")
+            if self._changed_at <= self._advanced_at:  # nothing was mended, so rounds simply take this long
+                learned = min(2 * (now - self._advanced_at), self._timeout_seconds)
+                self._stall_seconds = max(STALL_SECONDS, learned)
+        self.run.stalled = None
+        self._advanced_at = now
+        self._returns.clear()
+
+    def _blame(self, members: list[Agent]) -> str:
+        """The waits at the root of a stall. A wait for an agent that is itself held up only follows from them."""
+        waits, sync = [], self.run.spec.network.mode == "sync"
+        cut_from: dict[int, list[int]] = defaultdict(list)
+        for source, target in self._link_rows:
+            if self._is_cut((source, target), self.in_force.values()):
+                cut_from[target].append(source)
+        for agent in (member for member in members if member.status != "unreachable"):
+            cut = cut_from[agent.agent]
+            for other in (self.run.agents[j] for j in sorted({*agent.waiting_for, *(() if sync else cut)})):
+                if other.status == "lost":
+                    continue
+                if other.status == "unreachable":
+                    cause = "which is unreachable"
+                elif other.agent in cut or (sync and other.round >= agent.round):
+                    cause = "whose messages do not arrive"
+                elif not other.waiting_for and other.round < agent.round:
+                    cause = "which is still computing"
+                else:
+                    continue
+                waits.append(f"{name_of(agent)} is waiting for {name_of(other)}, {cause}")
+        if not waits:
+            slowest = min(members, key=lambda agent: agent.round)
+            return f"{name_of(slowest)} has not got past round {slowest.round}"
+        return "; ".join(waits[:6]) + (f"; and {len(waits) - 6} more" if len(waits) > 6 else "")

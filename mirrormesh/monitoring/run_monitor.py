@@ -1,0 +1,201 @@
+"""Decides how a run ends, from its agents' reports and the time. The coordinator and the simulator both use it."""
+
+import math
+
+import numpy as np
+
+from mirrormesh._base.limits import MAX_ROUNDS
+from mirrormesh.algorithms import ALGORITHMS
+from mirrormesh.errors import ConflictError, DataError
+from mirrormesh.monitoring.convergence import ConvergenceMeter, Reading
+from mirrormesh.monitoring.liveness import UNREACHABLE_SECONDS, LivenessTracker, name_of
+from mirrormesh.network.control_messages import REPORT_SECONDS, Report
+from mirrormesh.network.snapshots import LOSS, VECTORS, Collator
+from mirrormesh.network.topologies import components, describe_parts
+from mirrormesh.planning.plan import Plan
+from mirrormesh.results import Agent, Ending, Run, Sample
+
+_BLOW_UP = 1e12
+
+
+class RunMonitor:
+    """Keeps `run` up to date. A run that already has an x is taken up after its last round."""
+
+    def __init__(self, plan: Plan, run: Run, now: float = 0.0) -> None:
+        self.plan = plan
+        self.run = run
+        self.liveness = LivenessTracker(run, now)
+        self.samples: list[Sample] = []
+        members = [agent.agent for agent in self.liveness.members]
+        self._meter = ConvergenceMeter(plan, members)
+        self._collator = Collator(members, after_round=-1 if run.x is None else run.round)
+        self._first_length: float | None = None
+        self._reading: Reading | None = None
+        self._overflow: tuple[float, Agent] | None = None
+        self._caught_up_at = now + UNREACHABLE_SECONDS if run.status == "running" else 0.0
+        """The agents may have finished in time while nobody was listening."""
+
+    def start(self) -> None:
+        """The first round begins, at 0 on the run's clock."""
+        spec = self.plan.spec
+        self.run.status = "running"
+        self.liveness.note(0, "started", f"{spec.algorithm.name} on {len(self.run.agents)} agents, {spec.network.mode}")
+        self.liveness.track_faults(0)
+
+    def report(self, report: Report, now: float) -> None:
+        rows = report.snapshots
+        if rows.size:
+            if rows.ndim != 2 or rows.shape[1] != VECTORS + 2 * len(self.plan.features):
+                raise DataError("report.snapshots: the rows have the wrong length for this run")
+            if not (np.abs(rows[:, :LOSS]) <= (MAX_ROUNDS, 1e12, 1e18)).all():
+                raise DataError("report.snapshots: a round, time or byte count is out of range")
+        agent = self.run.agents[report.agent]
+        if self.run.finished or agent.status == "lost":
+            return
+        if report.after_round > self._collator.newest(report.agent):
+            raise ConflictError("report.after_round: the snapshots up to there were lost in a restart; send them again")
+        self.liveness.hear(report, now)
+        if rows.size:
+            self._collator.add(report.agent, rows)
+        self._judge(now)
+        if report.failure is not None:
+            self.end("failed", f"{name_of(agent)} could not compute round {report.round + 1}: {report.failure}", now)
+        if report.diverged and self._overflow is None:
+            self._overflow = (now, agent)
+
+    def tick(self, now: float) -> None:
+        """Apply everything that depends on time passing. Call it a few times a second."""
+        if self.run.finished:
+            return
+        run, stop = self.run, self.plan.spec.stop
+        timeout_seconds = self.plan.spec.network.node_timeout_seconds
+        run.elapsed_seconds = now
+        self.liveness.tick(now)
+        if self._overflow is not None:
+            # The others' reports of the rounds before the overflow are still on their way.
+            if now - self._overflow[0] > 2 * REPORT_SECONDS:
+                self._diverge(f"the numbers of {name_of(self._overflow[1])} overflowed", now)
+        elif stop.max_seconds is not None and now >= max(stop.max_seconds, self._caught_up_at):
+            cause = f"It is stalled: {run.stalled}." if run.stalled else "Raise stop.max_seconds to go further."
+            self.end("timed_out", f"Stopped after {stop.max_seconds:g} s, at round {run.round}. {cause}", now)
+        elif overdue := self.liveness.overdue(now):
+            self._lose(overdue, now)
+        elif self.liveness.stalled_seconds(now) > timeout_seconds:
+            cure = "Mend the link, clear the fault or raise network.node_timeout_seconds."
+            self.end("failed", f"No progress for {timeout_seconds:g} s: {run.stalled}. {cure}", now)
+
+    def end(self, status: Ending, reason: str, now: float) -> None:
+        """The first ending stands."""
+        run = self.run
+        if run.finished:
+            return
+        self.refresh()
+        if run.missing_agents:
+            reason += f" {self._without(run.missing_agents)}"
+        run.status, run.reason, run.stalled = status, reason, None
+        if self._reading is not None:
+            run.elapsed_seconds = self._reading.sample.seconds
+        for agent in self.liveness.members:
+            agent.round, agent.waiting_for = run.round, []
+            if agent.status != "unreachable":
+                agent.status = "done"
+        self.liveness.note(now, "ended", f"{status}: {reason}")
+
+    def refresh(self) -> None:
+        """Put the last measured iterate into `run`. It is left until someone looks."""
+        if self._reading is None or self.run.finished:
+            return
+        sample, points, distances, _ = self._reading
+        run = self.run
+        run.objective, run.gap = sample.objective, sample.gap
+        run.consensus_error, run.residual = sample.consensus_error, sample.residual
+        xs = self._meter.in_user_units(points)
+        run.x = xs.mean(axis=0).tolist()
+        for agent, x, distance in zip(self.liveness.members, xs.tolist(), distances.tolist(), strict=True):
+            agent.x, agent.distance = x, distance
+
+    def _judge(self, now: float) -> None:
+        stop = self.plan.spec.stop
+        for round, rows in self._collator.complete():
+            reading = self._meter.read(round, rows)
+            if self._first_length is None:
+                self._first_length = max(reading.length, self._meter.optimum_length, 1.0)
+            if not math.isfinite(reading.length) or reading.length > _BLOW_UP * self._first_length:
+                self._diverge("x grew without bound", now)
+                return
+            sample = reading.sample
+            self._reading, self.run.round = reading, round
+            self.samples.append(sample)
+            figures = f"the residual is {sample.residual:.1e} and the consensus error {sample.consensus_error:.1e}"
+            error = max(sample.residual or 0, sample.consensus_error or 0)
+            if error < stop.tolerance and len(self.liveness.parts(sample.seconds, now)) == 1:
+                self.end("converged", f"At round {round} {figures}, both under {stop.tolerance:g}.", now)
+                return
+            if round >= stop.max_rounds:
+                self.end("max_rounds", f"After {round} rounds {figures}. {self._shortfall(now)}", now)
+                return
+
+    def _shortfall(self, now: float) -> str:
+        spec = self.plan.spec
+        name, algorithm = spec.algorithm.name, ALGORITHMS[spec.algorithm.name]
+        restarts = self.liveness.restarts
+        disturbed = spec.network.mode == "async" or restarts or self.run.missing_agents
+        if not spec.stop.tolerance:
+            return "A tolerance of 0 runs every round."
+        if len(parts := self.liveness.parts(now)) > 1:
+            return f"The network is split into {describe_parts(parts)}."
+        if not algorithm.exact:
+            return f"{name} is not an exact method; use integral_feedback."
+        if disturbed and not algorithm.self_healing:
+            return f"{name} does not recover from stale messages or lost state; use integral_feedback."
+        if spec.algorithm.scaling != "auto":
+            return "Without full scaling, progress can be very slow; set algorithm.scaling to auto."
+        if spec.algorithm.mirror == "entropy":
+            return "The entropy mirror is slow on correlated features; try the euclidean mirror with a constraint."
+        if restarts:
+            return f"A node lost its progress on the way ({restarts[-1].message}); raise stop.max_rounds."
+        return "Raise stop.max_rounds or stop.tolerance, leave the settings automatic, or use a denser graph."
+
+    def _diverge(self, how: str, now: float) -> None:
+        settings = self.plan.spec.algorithm
+        cure = "Use a smaller step or gains, or leave them automatic."
+        if self.plan.spec.network.mode == "async" and not ALGORITHMS[settings.name].self_healing:
+            cure = f"{settings.name} is not built for stale messages; use sync mode or integral_feedback."
+        step = f" with step {settings.step:g}" if isinstance(settings.step, float) else ""
+        self.end("diverged", f"After round {self.run.round}{step}, {how}. {cure}", now)
+
+    def _lose(self, overdue: list[Agent], now: float) -> None:
+        network = self.plan.spec.network
+        silent = f"No word from {', '.join(map(name_of, overdue))} for {network.node_timeout_seconds:g} s"
+        gone = [agent.agent for agent in overdue]
+        survivors = [agent.agent for agent in self.liveness.members if agent.agent not in gone]
+        parts = components(survivors, self.run.graph.edges)
+        try:
+            if network.on_node_loss == "wait":
+                raise DataError("Restart it, or set network.on_node_loss to continue")
+            if not parts:
+                raise DataError("No agent is left")
+            if len(parts) > 1:
+                raise DataError(f"The survivors are disconnected, in the parts {describe_parts(parts)}")
+            meter = ConvergenceMeter(self.plan, survivors)
+        except DataError as error:
+            for agent in overdue:
+                agent.status = "unreachable"
+            self.end("failed", f"{silent}. {error}.", now)
+            return
+        self.refresh()
+        self._meter, self._reading = meter, None
+        for agent in overdue:
+            agent.status, agent.x, agent.distance, agent.waiting_for = "lost", None, None, []
+            self.run.missing_agents.append(agent.agent)
+            self.run.rows -= agent.rows
+            self._collator.remove(agent.agent)
+            self.liveness.note(now, "node_lost", f"going on without {name_of(agent)}", agent.agent)
+        self.run.warnings.append(f"{silent}. {self._without(gone)}")
+        self.liveness.excuse(now)
+        self._judge(now)
+
+    def _without(self, agents: list[int]) -> str:
+        lost = (self.run.agents[number] for number in agents)
+        shards = ", ".join(f"the shard of {name_of(agent)}, {agent.rows:,} rows" for agent in lost)
+        return f"Missing from the answer: {shards}."

@@ -1,0 +1,1 @@
+"""What travels between processes, and the graphs that it travels on."""

@@ -1,0 +1,125 @@
+"""What the coordinator and a node say to each other. None of it is on the path of a round."""
+
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BaseModel, Field, model_validator
+
+from mirrormesh._base.limits import MAX_AGENTS, MAX_FEATURES, MAX_ROUNDS
+from mirrormesh._base.strict_model import Strict
+from mirrormesh.arrays import Packed
+from mirrormesh.faults import AgentNumber, Fault
+from mirrormesh.problems.scaling import Scaling
+from mirrormesh.results import Agent, Link
+from mirrormesh.spec import DataSpec, Name, Spec
+from mirrormesh.tables import Encoding
+
+HEARTBEAT_SECONDS = 1.0
+REPORT_SECONDS = 0.25
+MAX_CONTROL_BYTES = 64 * 2**20
+MAX_SHARD_BYTES = 8 * 2**30
+
+
+def service_url(url: str) -> str:
+    parts = urlsplit(url)
+    plain = url.isascii() and url.isprintable() and not set(url) & set(" @?#\\")
+    if not plain or parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        raise ValueError("should be an address such as http://host:8100")
+    return url.rstrip("/")
+
+
+Url = Annotated[str, Field(max_length=500), AfterValidator(service_url)]
+RunId = Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]
+NodeName = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")]
+
+
+class Heartbeat(Strict):
+    """Registers a node, and repeats for as long as it lives."""
+
+    name: NodeName
+    url: Url
+    boot: Name = Field(description="New with each start of the process")
+    run: RunId | None = None
+
+
+class Assignment(Strict):
+    """One agent's part in a run. It carries counters, so that a node that rejoins counts on from them."""
+
+    run: RunId
+    spec: Spec
+    encoding: Encoding | None
+    scaling: Scaling
+    stiffness: float
+    neighbours: dict[AgentNumber, Annotated[int, Field(ge=1, le=MAX_AGENTS)]] = Field(description="Their degrees")
+    agent: Agent
+    links: list[Link]
+    digest: Name | None = Field(None, description="Of the site's rows, when the run was planned")
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        shape = self.scaling.to_user.shape
+        if len(shape) != 2 or not 0 < shape[0] == shape[1] <= MAX_FEATURES or self.scaling.to_scaled.shape != shape:
+            raise ValueError("scaling should hold two square matrices of one size")
+        if [link.source for link in self.links] != list(self.neighbours) or self.spec.topology.nodes is None:
+            raise ValueError("links should match neighbours, and the spec should be a planned one")
+        return self
+
+
+class Directive(Strict):
+    """All that can change while a run goes on. The first starts the rounds, and a later version replaces it."""
+
+    version: int
+    seconds: float = Field(description="The run's clock")
+    peers: dict[AgentNumber, Url]
+    faults: list[Fault]
+    lost: list[AgentNumber]
+
+
+class Report(Strict):
+    agent: AgentNumber
+    round: int = Field(ge=0, le=MAX_ROUNDS)
+    snapshots: Packed = Field(description="Rows as in mirrormesh.sampling")
+    after_round: int = Field(-1, description="Of the last snapshot that was delivered before, but is not yet saved")
+    links: list[Link]
+    waiting_for: list[AgentNumber]
+    compute_seconds: float
+    wait_seconds: float
+    diverged: bool = False
+    failure: str | None = None
+
+
+class Delivery(Strict):
+    """A report, and who sends it."""
+
+    boot: Name
+    version: int = Field(description="Of the directive that the node holds")
+    report: Report
+
+
+class Receipt(Strict):
+    release: bool = Field(False, description="The run is over, or goes on without this node")
+    directive: Directive | None = None
+    saved_round: int = Field(-1, description="Snapshots up to here are on disk, and need not be kept")
+    seconds: float = Field(0, description="The run's clock")
+
+
+class Iterate(BaseModel):
+    """A node's current x, in the data's own units. An idle node shows where its last run left it."""
+
+    node: str
+    boot: str
+    status: Literal["idle", "running"] = "idle"
+    run: str | None = None
+    agent: int | None = None
+    round: int = 0
+    x: list[float] | None = None
+
+
+class SiteProbe(Strict):
+    """Asks a node for the summary of its own file at one point."""
+
+    data: DataSpec
+    encoding: Encoding
+    loss: Name
+    x: Packed
+    digest: Name | None = Field(None, description="From the first probe; the node refuses if its rows have changed")

@@ -1,0 +1,36 @@
+"""The built-in data sets, and the way from a table to the matrix that a spec asks for."""
+
+from functools import cache
+from pathlib import Path
+
+from mirrormesh.errors import SpecError
+from mirrormesh.losses import get_loss
+from mirrormesh.spec import Spec
+from mirrormesh.tables import Design, Encoding, Table, agree, describe, encode, read_table
+
+BUILTIN = {"wine-white": "winequality-white.csv", "wine-red": "winequality-red.csv"}
+
+
+@cache
+def builtin_table(name: str) -> Table:
+    package = Path(__file__).parents[1]
+    installed = package / "data"  # a wheel carries the files here; a checkout has them beside the package
+    return read_table((installed if installed.is_dir() else package.parent / "data") / BUILTIN[name])
+
+
+def with_data_defaults(spec: Spec) -> Spec:
+    """The spec with its data set and target named."""
+    data = spec.data
+    if data.dataset is None and data.site_file is None:
+        data = data.model_copy(update={"dataset": "wine-white"})
+    if data.target is None:
+        if data.dataset not in BUILTIN:
+            raise SpecError("data.target: name the column to predict")
+        data = data.model_copy(update={"target": "quality"})
+    return spec.model_copy(update={"data": data})
+
+
+def design_of(table: Table, spec: Spec) -> tuple[Design, Encoding]:
+    binary = get_loss(spec.problem.loss).binary
+    encoding = agree({spec.data.dataset or "data": describe(table, spec.data)}, spec.data, binary=binary)
+    return encode(table, spec.data, encoding), encoding

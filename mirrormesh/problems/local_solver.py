@@ -1,0 +1,69 @@
+"""Newton steps on one agent's objective plus a pull towards a point, within the constraint."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrormesh.arrays import Array
+from mirrormesh.problems.local_objective import LocalObjective
+
+_MAX_STEPS = 50
+_MAX_HALVINGS = 60
+_CLOSE = 1e-6  # after a relative move this short, about its square is left
+
+
+class _Metric(NamedTuple):
+    agents: int
+    factor: Array
+    inverse: Array
+
+
+def _factor(hessian: Array, weight: float) -> Array:
+    """An upper triangular R with RᵀR = hessian + weight·I, and a little more so that rounding cannot break it."""
+    if not np.isfinite(hessian).all():
+        return np.diag(np.full(len(hessian), np.nan))
+    shift = weight + 1e-15 * len(hessian) * np.diag(hessian) + 1e-300
+    return np.asarray(np.linalg.cholesky(hessian + np.diag(shift)).T)
+
+
+class Proximal:
+    """Minimises `g(x) + weight/2 * |x|² - pull·x`."""
+
+    def __init__(self, objective: LocalObjective, weight: float) -> None:
+        self._objective = objective
+        self._weight = weight
+        self._kept: _Metric | None = None
+
+    def minimise(self, pull: Array, x: Array) -> Array:
+        """From a first guess x that meets the constraint. Least squares takes one step."""
+        objective = self._objective
+        for _ in range(_MAX_STEPS):
+            slope = self._slope(pull, x)
+            metric = self._metric(x)
+            goal = objective.project(x - metric.inverse.dot(metric.inverse.T.dot(slope)), metric.factor)
+            if objective.quadratic:
+                return goal
+            if not np.linalg.norm(metric.factor @ (goal - x)) > _CLOSE * np.linalg.norm(metric.factor @ x):
+                return goal
+            x = self._search(pull, x, goal, slope)
+        return x
+
+    def _slope(self, pull: Array, x: Array) -> Array:
+        return self._objective.gradient(x) + self._weight * x - pull
+
+    def _search(self, pull: Array, x: Array, goal: Array, slope: Array) -> Array:
+        """Halve the move while it ends on a steep rise. Slopes keep the digits that values would cancel."""
+        for _ in range(_MAX_HALVINGS):
+            move = goal - x
+            if self._slope(pull, goal).dot(move) <= -0.25 * slope.dot(move):
+                break
+            goal = x + move / 2
+        return goal
+
+    def _metric(self, x: Array) -> _Metric:
+        objective, kept = self._objective, self._kept
+        if kept is None or not objective.quadratic or kept.agents != objective.agents:
+            agents = objective.agents
+            factor = _factor(objective.hessian(x), self._weight)
+            kept = self._kept = _Metric(agents, factor, np.asarray(np.linalg.inv(factor), np.float64))
+        return kept

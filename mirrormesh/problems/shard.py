@@ -1,0 +1,83 @@
+"""One agent's rows, and the summary of them that planning needs."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel
+
+from mirrormesh.arrays import Array, Packed
+from mirrormesh.errors import DataError
+from mirrormesh.losses import Loss
+
+_BLOCK_ROWS = 8192
+
+
+def triangular(blocks: Iterable[Array]) -> Array:
+    """An R with RᵀR = Σ BᵀB, by QR, which does not square the condition number. Its diagonal is not negative."""
+    factor: Array | None = None
+    for block in blocks:
+        if len(block):
+            factor = np.asarray(np.linalg.qr(block if factor is None else np.vstack([factor, block]), mode="r"))
+    assert factor is not None, "every shard has a row"
+    return factor * np.where(np.diag(factor) < 0, -1.0, 1.0)[:, None]
+
+
+class ShardSummary(BaseModel):
+    """A shard's summed loss at one point, with its gradient and the triangular factor of its Hessian."""
+
+    rows: int
+    value: float | None
+    """None where the loss overflows."""
+    gradient: Packed
+    factor: Packed
+    digest: str | None = None
+    """Of a site's rows, which can change while a run goes on."""
+
+
+@dataclass(frozen=True)
+class Shard:
+    features: Array
+    target: Array
+
+    def _blocks(self) -> list[slice]:
+        return [slice(start, start + _BLOCK_ROWS) for start in range(0, len(self.target), _BLOCK_ROWS)]
+
+    @cached_property
+    def digest(self) -> str:
+        digest = hashlib.sha256()
+        for part in (self.features, self.target):
+            digest.update(np.ascontiguousarray(part, "<f8").data)
+        return digest.hexdigest()[:16]
+
+    def probe(self, loss: Loss, x: Array) -> ShardSummary:
+        with np.errstate(all="ignore"):
+            eta = self.features @ x
+            value = float(loss.value(eta, self.target).sum())
+            gradient = loss.slope(eta, self.target) @ self.features
+            root = np.sqrt(loss.curvature(eta, self.target))[:, None]
+            factor = triangular(root[rows] * self.features[rows] for rows in self._blocks())
+            finite = np.isfinite(value + gradient @ gradient + np.square(factor).sum())
+        return ShardSummary(rows=len(eta), value=value if finite else None, gradient=gradient, factor=factor)
+
+    def compressed(self) -> "Shard":
+        """At most one more row than there are columns, with the same sum of squares at every x."""
+        factor = triangular(np.column_stack([self.features[r], self.target[r]]) for r in self._blocks())
+        return Shard(factor[:, :-1].copy(), factor[:, -1].copy())
+
+    def to_bytes(self) -> bytes:
+        """The features row by row, then the target, as little-endian float64."""
+        return b"".join(np.ascontiguousarray(part, "<f8").data for part in (self.features, self.target))
+
+    @classmethod
+    def from_bytes(cls, raw: bytes | bytearray, columns: int) -> Self:
+        rows, rest = divmod(len(raw), 8 * (columns + 1))
+        if rest or not rows:
+            raise DataError(f"shard: {len(raw)} bytes are not whole rows of {columns} features and a target")
+        values = np.frombuffer(raw, "<f8")
+        if not np.isfinite(values).all():
+            raise DataError("shard: some values are not finite")
+        return cls(values[:-rows].reshape(rows, columns), values[-rows:])

@@ -1,0 +1,1 @@
+"""The paper's theorem, its continuous-time system and its figure, as tools."""
