@@ -11,9 +11,9 @@ demo: .venv/run.stamp
 test: .venv/dev.stamp
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-# Installs from a wheel and from git, and brings up the compose cluster.
+# Long cases on real processes, installs from a wheel and from git, and the compose cluster.
 test-slow: .venv/dev.stamp
-	$(BIN)/pytest -m "install or container"
+	$(BIN)/pytest -m "slow or install or container"
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 """What a run looks like from outside, from the coordinator and the simulator alike."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -37,6 +37,8 @@ class Sample(BaseModel):
     residual: float | None
     first_agent_gap: float | None = Field(description="The gap at the first agent's x, as the paper plots it")
     bytes: int = Field(description="Received on all links so far")
+    bytes_sent: int | None = Field(None, description="Sent on all links so far, with lost and repeated messages")
+    error: float | None = Field(None, description="The worst agent's |x_i - x*| / |x*|, where x* is known")
 
 
 class Event(BaseModel):
@@ -56,6 +58,7 @@ class Link(BaseModel):
     target: int
     messages: int = 0
     bytes: int = 0
+    bytes_sent: int = Field(0, description="With lost and repeated messages")
     retries: int = 0
     drops: int = 0
     rejected: int = Field(0, description="Malformed, wrong-sized, non-finite or from another run")
@@ -63,6 +66,7 @@ class Link(BaseModel):
     max_staleness: int = 0
     round_trip_ms: float | None = Field(None, description="Moving average, less the wait for the round")
     down: bool = Field(False, description="Given up for now: async rounds go on without this edge")
+    last_error: str | None = Field(None, description="Why the last request that failed did so, and at which address")
 
 
 class Agent(BaseModel):
@@ -91,7 +95,8 @@ class RunSummary(BaseModel):
     status: Status = "queued"
     reason: str = ""
     warnings: list[str] = []
-    spec: Spec
+    spec: Spec = Field(description="With every automatic choice filled in")
+    waiting: str | None = Field(None, description="What a queued run waits for")
     created_at: datetime | None = None
     round: int = 0
     elapsed_seconds: float = 0
@@ -106,9 +111,12 @@ class RunSummary(BaseModel):
 
 
 class Run(RunSummary):
+    requested: dict[str, Any] | None = Field(None, description="The spec as it was given")
+    stopping_test: str | None = Field(None, description="The test that `converged` stands for in this run")
     features: list[str]
     x: list[float] | None = Field(None, description="The mean of the agents' x, in the data's own units")
     standard_errors: list[float] | None = None
+    degrees_of_freedom: float | None = Field(None, description="Of the t statistics; null where they are z statistics")
     agents: list[Agent]
     graph: Graph
     links: list[Link] = []

@@ -37,7 +37,7 @@ class LinkCounters:
 class IncomingLink:
     def __init__(self, link: Link, network: NetworkSpec, frame_bytes: int) -> None:
         self.source = link.source
-        self.counters = LinkCounters(**link.model_dump(exclude={"source", "target", "down"}), down=False)
+        self.counters = LinkCounters(**link.model_dump(include={*LinkCounters.__slots__} - {"down"}), down=False)
         self.newest = -1
         self.wanted = 0
         """The round to ask the neighbour for."""

@@ -31,6 +31,7 @@ __all__ = [
 
 
 class Spec(Strict):
+    name: str | None = Field(None, min_length=1, max_length=200, description="A label for the run")
     data: DataSpec = DataSpec(dataset="wine-white", target="quality", rows=4000, intercept=False)
     problem: ProblemSpec = ProblemSpec()
     topology: TopologySpec = TopologySpec()

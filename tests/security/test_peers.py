@@ -17,7 +17,7 @@ from tests.waiting import until
 
 
 def overwrite(offset, data):
-    """Offsets are those of the table in mirrormesh.network.frames. The vectors are made wrong too, so accepting one shows."""
+    """Offsets are those of the table in network.frames. The vectors are wrong too, so accepting one shows."""
 
     def spoil(frame):
         frame = frame[:40] + struct.pack("<d", 7.0) * (len(frame) // 8 - 5)
