@@ -30,6 +30,24 @@ def with_data_defaults(spec: Spec) -> Spec:
     return spec.model_copy(update={"data": data})
 
 
+def default_data_warnings(spec: Spec) -> list[str]:
+    """For a spec as it was given: a `data` section that names no source keeps the paper's file, but not its problem."""
+    data, paper = spec.data, Spec().data
+    if data.dataset is not None or data.site_file is not None or data.target not in (None, paper.target):
+        return []
+    changes = {}
+    if data.rows is None:
+        changes[f"uses every row of {paper.dataset}"] = f"data.rows to {paper.rows}"
+    if data.intercept:
+        changes["has an intercept"] = "data.intercept to false"
+    if not changes:
+        return []
+    return [
+        f"This is not the paper's problem: with a data section, the run {' and '.join(changes)}. "
+        f"For the paper's problem, set {' and '.join(changes.values())}. If this is meant, name data.dataset."
+    ]
+
+
 def design_of(table: Table, spec: Spec) -> tuple[Design, Encoding]:
     binary = get_loss(spec.problem.loss).binary
     encoding = agree({spec.data.dataset or "data": describe(table, spec.data)}, spec.data, binary=binary)

@@ -30,6 +30,11 @@ def agree(schemas: Mapping[str, Schema], data: DataSpec, *, binary: bool) -> Enc
         target=target.name,
         classes=_classes(schemas, target.name) if binary else None,
         columns=columns,
+        warnings=[
+            f"The column {column.name!r} has the same value in every row, so it has no coefficient."
+            for column in columns
+            if column.categories is not None and len(column.categories) == 1
+        ],
     )
 
 

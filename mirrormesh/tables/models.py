@@ -30,6 +30,7 @@ class Encoding(BaseModel):
     target: str
     classes: list[str] | None = Field(None, description="The target's values that stand for 0 and 1")
     columns: list[Column] = Field([], description="The columns behind the features, in their order")
+    warnings: list[str] = Field([], description="What may have been misread, or was left out")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,3 +53,5 @@ class Design:
     groups: NDArray[np.intp] | None
     group_names: list[str]
     dropped_rows: int
+    weights: NDArray[np.float64] | None = None
+    offset: NDArray[np.float64] | None = None
