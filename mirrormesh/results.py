@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from mirrormesh.faults import Fault
 from mirrormesh.spec import Spec
 from mirrormesh.tables import Encoding
 
@@ -113,6 +114,9 @@ class RunSummary(BaseModel):
 class Run(RunSummary):
     requested: dict[str, Any] | None = Field(None, description="The spec as it was given")
     stopping_test: str | None = Field(None, description="The test that `converged` stands for in this run")
+    faults: list[Fault] | None = Field(
+        None, description="As `network.faults` would repeat them, once any was added or cleared during the run"
+    )
     features: list[str]
     x: list[float] | None = Field(None, description="The mean of the agents' x, in the data's own units")
     standard_errors: list[float] | None = None
