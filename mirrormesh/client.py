@@ -19,7 +19,8 @@ from mirrormesh._base.strict_model import explain
 from mirrormesh.errors import ConflictError, DataError, NotFoundError, PeerError, SpecError
 from mirrormesh.faults import BaseFault, Fault
 from mirrormesh.results import Dataset, Event, Node, Run, RunSummary, Sample
-from mirrormesh.service.http import raise_for_detail, sync_client
+from mirrormesh.service.http import UnreachableError as UnreachableError
+from mirrormesh.service.http import describe_failure, is_certificate_failure, raise_for_detail, sync_client
 from mirrormesh.spec import ReadOptions, SpecLike, parse_spec
 
 if TYPE_CHECKING:
@@ -39,10 +40,6 @@ FilePath = str | os.PathLike[str]
 _SAMPLES = TypeAdapter(list[Sample])
 _EVENTS = TypeAdapter(list[Event])
 _FAULT: TypeAdapter[Fault] = TypeAdapter(Fault)
-
-
-class UnreachableError(PeerError):
-    """No answer came, so the request may or may not have arrived."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +98,9 @@ class Client:
         return self._parse(list[Dataset], self._request("GET", "/v1/datasets"), "datasets")
 
     def delete_dataset(self, dataset: str | Dataset) -> None:
-        self._request("DELETE", f"/v1/datasets/{_segment(dataset if isinstance(dataset, str) else dataset.id)}")
+        """By its id or its name."""
+        key = dataset if isinstance(dataset, str) else dataset.id
+        self._request("DELETE", f"/v1/datasets/{_segment(key, slashes=True)}")
 
     def submit(self, spec: SpecLike = None) -> Run:
         """Queue a run and return at once. No spec means the paper's problem."""
@@ -211,7 +210,7 @@ class Client:
     def _request(self, method: str, path: str, **parts: Any) -> httpx.Response:
         with self._reaching():
             response = self._http.request(method, path, **parts)
-        raise_for_detail(response)
+            raise_for_detail(response)
         return response
 
     def _stream(self, path: str, params: Mapping[str, int]) -> Iterator[tuple[str, str]]:
@@ -226,16 +225,11 @@ class Client:
     def _reaching(self) -> Iterator[None]:
         try:
             yield
-        except httpx.HTTPError as error:
-            if "CERTIFICATE_VERIFY_FAILED" in str(error):  # waiting would not help
-                raise PeerError(
-                    f"the certificate of {self.url} is not trusted ({error}); "
-                    "set MIRRORMESH_TLS_CA to its CA, and use a host name that it lists"
-                ) from None
-            raise UnreachableError(
-                f"no answer from {self.url} ({str(error) or type(error).__name__}); "
-                "check the address, or start a cluster with `mirrormesh up`"
-            ) from None
+        except (httpx.HTTPError, UnreachableError) as error:
+            if is_certificate_failure(error):
+                raise PeerError(f"cannot use {self.url}: {describe_failure(error)}") from None
+            hint = ". `mirrormesh up` starts a cluster" if isinstance(error, httpx.ConnectError) else ""
+            raise UnreachableError(f"no answer from {self.url}: {describe_failure(error)}{hint}") from None
 
     def _pause_or_give_up(self, error: UnreachableError, heard: float) -> None:
         if time.monotonic() - heard >= self.reconnect_seconds:
@@ -260,8 +254,8 @@ def _checked(url: str) -> str:
     return url.rstrip("/")
 
 
-def _segment(name: str) -> str:
-    if not name.strip(".") or "/" in name:
+def _segment(name: str, *, slashes: bool = False) -> str:
+    if not name.strip(".") or ("/" in name and not slashes):
         raise NotFoundError(f"{name!r} is not an id")
     return quote(name, safe="")
 

@@ -32,6 +32,13 @@ def _is_address(name: str) -> bool:
     return True
 
 
+def _is_from_another_site(method: str, headers: Headers) -> bool:
+    if headers.get(b"sec-fetch-site", b"none") in (b"none", b"same-origin"):
+        return False
+    follows_link = method == "GET" and headers.get(b"sec-fetch-dest") == b"document"
+    return not follows_link
+
+
 class Access:
     def __init__(self, options: ServiceOptions, public: Sequence[str]) -> None:
         self._token = options.token.encode() if options.token else None
@@ -53,11 +60,18 @@ class Access:
             raise HTTPException(
                 403,
                 f"Host: this service does not answer to {host.decode('latin-1')[:100]!r}; "
-                "use its IP address, or start it with that name in --allowed-hosts",
+                "use its IP address, or start it with that name in --allowed-hosts (a proxy may have set the name)",
             )
-        if self._is_foreign(method, host, headers):
+        if _is_from_another_site(method, headers):
             raise HTTPException(
                 403, "Origin: another site's page may not use this service; open the service's own address"
+            )
+        if (origin := headers.get(b"origin")) is not None and not self._is_own_page(origin, host):
+            raise HTTPException(
+                403,
+                f"Origin: a page from {origin.decode('latin-1')[:100]!r} may not use the service at "
+                f"{host.decode('latin-1')[:100]!r}. If that page is this service behind a proxy, start the service "
+                "with the page's host name in --allowed-hosts, or have the proxy pass the Host header on unchanged",
             )
         if self._token is not None and not self.is_public(path):
             scheme, _, given = headers.get(b"authorization", b"").partition(b" ")
@@ -80,14 +94,7 @@ class Access:
             return True
         return name.endswith(".localhost") or _is_address(name)
 
-    def _is_foreign(self, method: str, host: bytes, headers: Headers) -> bool:
-        if headers.get(b"sec-fetch-site", b"none") not in (b"none", b"same-origin"):
-            follows_link = method == "GET" and headers.get(b"sec-fetch-dest") == b"document"
-            if not follows_link:
-                return True
-        origin = headers.get(b"origin")
-        if origin is None:
-            return False
+    def _is_own_page(self, origin: bytes, host: bytes) -> bool:
         authority = origin.partition(b"://")[2]
         # A reverse proxy may rewrite Host; the page's name is then one that the operator listed.
-        return authority.lower() != host.lower() and _host_name(authority.decode("latin-1")) not in self._listed
+        return authority.lower() == host.lower() or _host_name(authority.decode("latin-1")) in self._listed

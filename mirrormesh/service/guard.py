@@ -42,6 +42,8 @@ class Guard:
                 return
             except ClientDisconnect:
                 return
+            if scope["method"] == "HEAD" and scope["path"] == "/healthz":
+                scope = {**scope, "method": "GET"}  # the server keeps its own scope, and so leaves the body out
         await self._app(scope, receive, send)
 
     async def _admit_body(self, scope: Scope, receive: Receive, headers: Headers) -> Receive:

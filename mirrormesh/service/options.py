@@ -13,9 +13,11 @@ from mirrormesh.errors import StartupError
 
 def is_loopback(host: str) -> bool:
     try:
-        return ipaddress.ip_address(host).is_loopback
+        address = ipaddress.ip_address(host)
     except ValueError:
         return host.lower() == "localhost"
+    # A service on `::` sees an IPv4 caller as ::ffff:127.0.0.1.
+    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
 def clean_token(token: str | None) -> str | None:

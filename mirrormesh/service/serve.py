@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import errno
+import functools
 import logging
 import os
 import socket
@@ -17,6 +18,7 @@ from fastapi import FastAPI
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from mirrormesh.errors import MirrormeshError, StartupError
+from mirrormesh.service import open_files
 from mirrormesh.service.http import KEEP_ALIVE_SECONDS, tls_context
 from mirrormesh.service.logs import one_line
 from mirrormesh.service.options import ServiceOptions, is_loopback
@@ -48,9 +50,10 @@ def serve(app: FastAPI, options: ServiceOptions, *, on_shutdown: Callable[[], No
             "or pass --trusted-network if everyone who can reach it is trusted"
         )
     _check_certificates(options)
+    open_files.raise_limit()
     config = uvicorn.Config(
         app,
-        http=_BoundedHeaders,
+        http=_BoundedProtocol,
         ws="none",
         lifespan="off",  # uvicorn would turn a clear error into a traceback, so _Server runs it
         log_config=None,
@@ -69,10 +72,17 @@ def serve(app: FastAPI, options: ServiceOptions, *, on_shutdown: Callable[[], No
         _Server(config, app, on_shutdown).run([listener])
 
 
-class _BoundedHeaders(HttpToolsProtocol):
-    """httptools would buffer headers that never end, before any token is asked for."""
+class _BoundedProtocol(HttpToolsProtocol):
+    """Bounds the headers, which httptools would buffer before any token is asked for, and the idle connections."""
 
     _buffered_bytes = 0
+    _may_idle = True
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._may_idle = len(self.connections) <= open_files.idle_connections()
+        if not self._may_idle:
+            _warn_of_few_files()
 
     def data_received(self, data: bytes) -> None:
         self._buffered_bytes += len(data)
@@ -83,10 +93,21 @@ class _BoundedHeaders(HttpToolsProtocol):
     def on_headers_complete(self) -> None:
         self._buffered_bytes = 0
         super().on_headers_complete()
+        if not self._may_idle and self.cycle is not None:
+            self.cycle.keep_alive = False
 
     def on_body(self, body: bytes) -> None:
         self._buffered_bytes = 0
         super().on_body(body)
+
+
+@functools.cache
+def _warn_of_few_files() -> None:
+    log.warning(
+        "with a limit of %d open files, some callers must connect for each request, which is slower; %s",
+        open_files.limit(),
+        open_files.ADVICE,
+    )
 
 
 class _Server(uvicorn.Server):
@@ -95,6 +116,7 @@ class _Server(uvicorn.Server):
         self._app = app
         self._on_shutdown = on_shutdown
         self._parent_is_gone = _watch_parent()
+        self._out_of_files = False
         self._running = contextlib.AsyncExitStack()
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -103,6 +125,9 @@ class _Server(uvicorn.Server):
         await super().startup(sockets)
 
     async def on_tick(self, counter: int) -> bool:
+        was_out, self._out_of_files = self._out_of_files, open_files.exhausted()
+        if self._out_of_files and not was_out:  # the event loop then drops new connections without a word
+            log.error("all %d open files are in use, so connections fail; %s", open_files.limit(), open_files.ADVICE)
         return await super().on_tick(counter) or self._parent_is_gone()
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:

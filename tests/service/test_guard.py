@@ -57,6 +57,10 @@ async def test_public_paths_are_exact(path, status):
     assert (await ask(path=path, options={"token": "s3cret"})).status_code == status
 
 
+async def test_health_answers_head_without_a_token():
+    assert (await ask("HEAD", "/healthz", {"token": "s3cret"})).status_code == 200
+
+
 @pytest.mark.parametrize(
     ("options", "host", "status"),
     [
