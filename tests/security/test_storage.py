@@ -4,6 +4,7 @@ import csv
 import json
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -73,10 +74,10 @@ def test_the_coordinator_refuses_a_store_in_one_line_and_leaves_it_untouched(tmp
 
 @pytest.fixture
 def small_disk(tmp_path):
-    """A folder, and a command prefix under which a process sees a 4 MB disk of its own there."""
+    """A folder, and a command prefix under which a process sees an 8 MB disk of its own there."""
     folder = tmp_path / "disk"
     folder.mkdir()
-    wrapper = ["unshare", "--map-root-user", "--mount", "sh", "-c", 'mount -t tmpfs -o size=4m disk "$0" && exec "$@"']
+    wrapper = ["unshare", "--map-root-user", "--mount", "sh", "-c", 'mount -t tmpfs -o size=8m disk "$0" && exec "$@"']
     if not shutil.which("unshare") or subprocess.run([*wrapper, folder, "true"], capture_output=True).returncode:
         pytest.skip("needs Linux user namespaces, to mount a small disk")
     return folder, [*wrapper, folder]
@@ -93,20 +94,22 @@ def test_a_full_disk_is_named_and_destroys_nothing(small_disk, tmp_path):
         disk = Path(f"/proc/{coordinator.process.pid}/root{folder}")
         until(client.nodes)
         kept, before = client.upload(table, "kept"), client.run(alone)
+        spare = client.run(alone)
         slow = {"network": {"faults": [{"kind": "slow", "agent": 0, "ms": 200}]}}
         caught = client.submit(alone | slow | {"stop": {"tolerance": 0}})
         until(lambda: client.get(caught).round > 0)
 
         with pytest.raises(StoreError, match="is full"):
-            client.upload(table * 500_000, "larger than the disk")
+            client.upload(table * 1_000_000, "larger than the disk")
         assert not list((disk / "scratch").iterdir())
         with pytest.raises(OSError, match="No space"):
-            (disk / "filler").write_bytes(bytes(4 * 2**20))
+            (disk / "filler").write_bytes(bytes(8 * 2**20))
         for write in (lambda: client.submit(alone), lambda: client.upload(table, "small")):
             with pytest.raises(StoreError, match="is full; free some space"):
                 write()
         assert "not saved yet" in client.stop(caught).warnings[-1]
         assert client.get(before) == before
+        client.delete(spare.id)
 
         (disk / "filler").unlink()
         until(lambda: not client.get(caught).warnings)
@@ -116,3 +119,9 @@ def test_a_full_disk_is_named_and_destroys_nothing(small_disk, tmp_path):
         assert [sample.round for sample in client.metrics(caught)] == list(range(client.get(caught).round + 1))
         assert client.datasets()[2:] == [kept]
         assert "Traceback" not in coordinator.log
+
+
+def test_records_larger_than_the_reserve_are_deleted_from_a_full_disk(small_disk):
+    folder, wrapper = small_disk
+    child = subprocess.run([*wrapper, sys.executable, "-m", "tests.security.full_disk", folder], cwd=ROOT, timeout=120)
+    assert child.returncode == 0
