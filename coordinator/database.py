@@ -55,6 +55,22 @@ COMMIT;
 PRAGMA journal_mode = WAL;
 """
 
+# A short log leaves little to copy into the file when the disk fills up.
+_WRITER_SETTINGS = """
+PRAGMA synchronous = FULL;
+PRAGMA foreign_keys = ON;
+PRAGMA wal_autocheckpoint = 100;
+PRAGMA journal_size_limit = 1048576;
+"""
+
+
+class LockedError(StoreError):
+    """Another program is writing to the store."""
+
+
+class DiskError(StoreError):
+    """The disk refused a read or a write, most often because it is full."""
+
 
 def open_database(path: Path) -> sqlite3.Connection:
     """Opens the file for writing only once a read-only look has found it sound."""
@@ -69,13 +85,21 @@ def open_database(path: Path) -> sqlite3.Connection:
     connection = sqlite3.connect(path, check_same_thread=False)
     connection.text_factory = bytes.decode  # garbled text then has an error of its own, apart from I/O
     try:
-        connection.executescript(
-            "PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = 8388608;"
-        )
+        connection.executescript(_WRITER_SETTINGS)
     except sqlite3.Error:
         connection.close()
         raise
     return connection
+
+
+@contextlib.contextmanager
+def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
+    """A connection that reads one state of an open store, and waits for no writer."""
+    uri = f"{path.resolve().as_uri()}?mode=ro"
+    with store_errors(path), contextlib.closing(sqlite3.connect(uri, uri=True)) as connection:
+        connection.text_factory = bytes.decode
+        connection.execute("BEGIN")
+        yield connection
 
 
 def _create(path: Path) -> None:
@@ -147,8 +171,13 @@ def store_errors(path: Path) -> Iterator[None]:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
             raise damaged(path, str(error)) from error
+        if code == sqlite3.SQLITE_BUSY:
+            raise LockedError(
+                f"{path} is locked by another program; close that program, or end its transaction. "
+                "What was stored before is intact"
+            ) from error
         if code == sqlite3.SQLITE_FULL or getattr(error, "errno", 0) in (errno.ENOSPC, errno.EDQUOT):
-            cause = f"the disk that holds {path.parent} is full; free some space and try again"
+            cause = f"the disk that holds {path.parent} is full; free some space, or delete a run or a data set"
         else:
             cause = f"cannot use {path} ({error}); check the disk's free space and the folder's permissions"
-        raise StoreError(f"{cause}. What was stored before is intact") from error
+        raise DiskError(f"{cause}. What was stored before is intact") from error

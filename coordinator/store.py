@@ -1,7 +1,7 @@
 """What the coordinator keeps across restarts: runs with their history, and uploaded files.
 
 Every method may be called from any thread. One that changes something is a single transaction, on disk
-before it returns.
+before it returns. Reads wait for no write, but every method uses the disk, so keep them off the event loop.
 """
 
 import contextlib
@@ -15,10 +15,13 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic_core import to_json
 
-from coordinator.database import move_durably, open_database, store_errors
+from coordinator.database import DiskError, LockedError, move_durably, open_database, snapshot, store_errors
+from coordinator.full_disk import STEP_ROWS, Reserve, Statement, delete_in_steps
 from mirrormesh.errors import NotFoundError, StoreError
 from mirrormesh.results import Dataset, Event, Run, RunSummary, Sample
 from mirrormesh.spec import ReadOptions
+
+_LOCK_WAIT_MILLISECONDS = 1000
 
 
 class Store:
@@ -26,16 +29,28 @@ class Store:
         self._path = state_dir / "store.sqlite3"
         self._uploads = state_dir / "datasets"
         self._scratch = state_dir / "scratch"
+        self._reserve = Reserve(state_dir / "reserve")
         self._lock = threading.Lock()
+        self._locked_out = False
         with store_errors(self._path), contextlib.ExitStack() as on_failure:
             state_dir.mkdir(parents=True, exist_ok=True)
-            self._connection = open_database(self._path)
+            self._connection = self._open()
             on_failure.callback(self._connection.close)
             self._uploads.mkdir(exist_ok=True)
             self._scratch.mkdir(exist_ok=True)
             for leftover in self._scratch.glob("*.upload"):
                 leftover.unlink()
+            self._reserve.fill()
             on_failure.pop_all()
+
+    def _open(self) -> sqlite3.Connection:
+        """Even reading needs a side file, so on a full disk the reserve pays for it."""
+        try:
+            with store_errors(self._path):
+                return open_database(self._path)
+        except DiskError:
+            with self._reserve.released():
+                return open_database(self._path)
 
     def close(self) -> None:
         with self._lock:
@@ -43,8 +58,27 @@ class Store:
 
     @contextlib.contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
-        with self._lock, store_errors(self._path), self._connection:
-            yield self._connection
+        """Only the first write waits for another program's lock, or a queue of them would take every thread."""
+        with self._lock:
+            wait_milliseconds = 0 if self._locked_out else _LOCK_WAIT_MILLISECONDS
+            self._locked_out = False
+            try:
+                with store_errors(self._path), self._connection:
+                    self._connection.execute(f"PRAGMA busy_timeout = {wait_milliseconds}")
+                    yield self._connection
+            except LockedError:
+                self._locked_out = True
+                raise
+
+    def _delete(self, record: Statement, history: Sequence[Statement] = ()) -> None:
+        """Works on a full disk too. There the rows that `record` takes with it go first, a few at a time."""
+        try:
+            with self._transaction() as db:
+                db.execute(*record)
+            self._reserve.fill()
+        except DiskError:
+            with self._transaction() as db, self._reserve.released():
+                delete_in_steps(db, history, record)
 
     def save_run(
         self,
@@ -80,12 +114,12 @@ class Store:
             )
 
     def run(self, id: str) -> Run:
-        with self._transaction() as db:
+        with snapshot(self._path) as db:
             return Run.model_validate_json(_find_run(db, id, "run"))
 
     def runs(self, limit: int, offset: int) -> tuple[list[RunSummary], int]:
         """One page, newest first, and the number of runs in all."""
-        with self._transaction() as db:
+        with snapshot(self._path) as db:
             page = db.execute(
                 "SELECT summary FROM runs ORDER BY number DESC LIMIT ? OFFSET ?",
                 (_int64(limit), _int64(offset)),
@@ -95,7 +129,7 @@ class Store:
 
     def unfinished(self) -> list[tuple[Run, str, str | None]]:
         """Each queued or running run with its plan and live state, oldest first."""
-        with self._transaction() as db:
+        with snapshot(self._path) as db:
             rows = db.execute(
                 "SELECT runs.run, coalesce(plans.text, ''), live.text FROM runs "
                 "LEFT JOIN plans ON plans.run = runs.id LEFT JOIN live ON live.run = runs.id "
@@ -104,7 +138,7 @@ class Store:
             return [(Run.model_validate_json(run), plan, live) for run, plan, live in rows]
 
     def samples(self, id: str, after_round: int = -1) -> list[Sample]:
-        with self._transaction() as db:
+        with snapshot(self._path) as db:
             _find_run(db, id, "id")
             rows = db.execute(
                 "SELECT sample FROM samples WHERE run = ? AND round > ? ORDER BY round",
@@ -113,7 +147,7 @@ class Store:
             return [Sample.model_validate_json(text) for (text,) in rows]
 
     def events(self, id: str, skip: int = 0) -> list[Event]:
-        with self._transaction() as db:
+        with snapshot(self._path) as db:
             _find_run(db, id, "id")
             rows = db.execute(
                 "SELECT event FROM events WHERE run = ? ORDER BY number LIMIT -1 OFFSET ?", (id, _int64(skip))
@@ -121,13 +155,18 @@ class Store:
             return [Event.model_validate_json(text) for (text,) in rows]
 
     def delete_run(self, id: str) -> None:
-        with self._transaction() as db:
+        with snapshot(self._path) as db:
             _find_run(db, id, "id")
-            db.execute("DELETE FROM runs WHERE id = ?", (id,))
+        history = [
+            f"DELETE FROM {table} WHERE run = :id AND {key} IN "
+            f"(SELECT {key} FROM {table} WHERE run = :id ORDER BY {key} DESC LIMIT {STEP_ROWS})"
+            for table, key in (("samples", "round"), ("events", "number"))
+        ]
+        self._delete(("DELETE FROM runs WHERE id = :id", {"id": id}), [(sql, {"id": id}) for sql in history])
 
     def ever_ran(self) -> bool:
         """Whether any run was ever saved, deleted ones included."""
-        with self._transaction() as db:
+        with snapshot(self._path) as db:
             return db.execute("SELECT 1 FROM sqlite_sequence WHERE name = 'runs'").fetchone() is not None
 
     def scratch_file(self) -> Path:
@@ -153,13 +192,13 @@ class Store:
 
     def datasets(self) -> list[Dataset]:
         """Oldest first."""
-        with self._transaction() as db:
+        with snapshot(self._path) as db:
             rows = db.execute("SELECT dataset FROM datasets ORDER BY number").fetchall()
             return [Dataset.model_validate_json(text) for (text,) in rows]
 
     def dataset_file(self, id: str) -> tuple[Path, ReadOptions]:
         """The file as it was uploaded, checked against its digest, and how to read it."""
-        with self._transaction() as db:
+        with snapshot(self._path) as db:
             name, digest, text = _find_dataset(db, id)
             options = ReadOptions.model_validate_json(text)
         file = self._uploads / name
@@ -169,9 +208,9 @@ class Store:
         return file, options
 
     def delete_dataset(self, id: str) -> None:
-        with self._transaction() as db:
+        with snapshot(self._path) as db:
             name, _, _ = _find_dataset(db, id)
-            db.execute("DELETE FROM datasets WHERE id = ?", (id,))
+        self._delete(("DELETE FROM datasets WHERE id = :id", {"id": id}))
         with store_errors(self._uploads / name):
             (self._uploads / name).unlink(missing_ok=True)
 

@@ -124,6 +124,21 @@ def test_a_full_database_undoes_the_whole_save(store, folder):
     assert not list((folder / "datasets").iterdir())
 
 
+def test_another_programs_lock_is_named_and_holds_up_no_read(store, folder):
+    store.save_run(run("r1"), samples=[sample(0)])
+    with contextlib.closing(sqlite3.connect(folder / "store.sqlite3")) as other, ThreadPoolExecutor(1) as pool:
+        other.execute("BEGIN IMMEDIATE")
+        with pytest.raises(StoreError, match="is locked by another program"):
+            store.save_run(run("r2"))
+        with pytest.raises(StoreError, match="is locked by another program"):
+            store.delete_run("r1")
+        assert store._connection.execute("PRAGMA busy_timeout").fetchone() == (0,)
+        with store._lock:  # as while a write waits
+            assert pool.submit(store.samples, "r1").result(timeout=30) == [sample(0)]
+    store.save_run(run("r2"))
+    assert store.runs(9, 0)[1] == 2
+
+
 @pytest.mark.parametrize("crashed", [False, True])
 def test_a_newer_store_is_refused_untouched(store, folder, tmp_path, crashed):
     store.scratch_file().touch()
