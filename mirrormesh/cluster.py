@@ -12,6 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
+from mirrormesh._base.fork_server import PYTHON_MODULE, forked
 from mirrormesh.client import Client, UnreachableError
 from mirrormesh.errors import NotFoundError, StartupError
 
@@ -19,7 +20,7 @@ COORDINATOR = "coordinator"
 HOST = "127.0.0.1"
 START_SECONDS = 180.0
 STOP_SECONDS = 10.0
-POLL_SECONDS = 0.1
+POLL_SECONDS = 0.05
 CROWDED_NODES_PER_CORE = 8
 
 
@@ -58,8 +59,7 @@ class LocalCluster:
             self.state_dir = self._make_state_dir()
             self.client = self._resources.enter_context(self._connect(COORDINATOR))
             self._resources.callback(self._stop_all)
-            for name in self._ports:
-                self._spawn(name)
+            self._spawn(*self._ports)
             self.wait_ready()
             undo.pop_all()
         return self
@@ -81,9 +81,9 @@ class LocalCluster:
         port, state_dir = self._ports[self._known(name)], self.state_dir / name
         options = ["--host", HOST, "--port", str(port), "--state-dir", str(state_dir)]
         if name == COORDINATOR:
-            return [sys.executable, "-P", "-m", "coordinator", *options]
+            return [*PYTHON_MODULE, "coordinator", *options]
         options += self._node_args(name) if self._node_args else ()
-        return [sys.executable, "-P", "-m", "node", "--name", name, "--coordinator", self.url, *options]
+        return [*PYTHON_MODULE, "node", "--name", name, "--coordinator", self.url, *options]
 
     def log(self, name: str) -> str:
         """All that a process has written, across its restarts."""
@@ -170,24 +170,28 @@ class LocalCluster:
             raise StartupError(f"cannot keep state in {wanted}: {error.strerror}; choose another --state-dir") from None
         return Path(wanted).resolve()
 
-    def _spawn(self, name: str) -> None:
-        with self._log_path(name).open("ab") as log:
-            self._log_starts[name] = log.tell()
-            # A process group of its own keeps the terminal's Ctrl-C from the child, so that the parent can
-            # stop a run before the cluster goes.
-            self.processes[name] = subprocess.Popen(
-                self.command(name),
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                env=self._env,
-                process_group=0,
-            )
+    def _spawn(self, *names: str) -> None:
+        jobs = {name: (self.command(name), self._log_path(name)) for name in names}
+        self._log_starts |= {name: log.stat().st_size if log.exists() else 0 for name, (_, log) in jobs.items()}
+        plain = {name: job for name, job in jobs.items() if job[0][: len(PYTHON_MODULE)] == PYTHON_MODULE}
+        with forked("node", plain, self._env) as processes:
+            self.processes |= processes
+        for name, (command, path) in jobs.items():
+            if name not in processes:
+                with path.open("ab") as log:
+                    # A process group of its own keeps the terminal's Ctrl-C from the child, so that the parent can
+                    # stop a run before the cluster goes.
+                    self.processes[name] = subprocess.Popen(
+                        command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=self._env, process_group=0
+                    )
+            self._killed.discard(name)
+            self._yield_to_coordinator(name)
+
+    def _yield_to_coordinator(self, name: str) -> None:
         crowded = len(self.node_names) > CROWDED_NODES_PER_CORE * (os.cpu_count() or 1)
         if crowded and name != COORDINATOR and sys.platform != "win32":
             # With a share no larger than one node's, the coordinator would fall seconds behind their reports.
             os.setpriority(os.PRIO_PROCESS, self.processes[name].pid, os.getpriority(os.PRIO_PROCESS, 0) + 15)
-        self._killed.discard(name)
 
     def _stop_all(self) -> None:
         """Nodes go first, so that they can sign off. A second Ctrl-C skips the courtesy."""

@@ -1,18 +1,22 @@
 """Whatever ends a local cluster, none of its processes is left."""
 
+import os
 import signal
 import socket
 import subprocess
+import sys
 
 import psutil
 import pytest
 
+from mirrormesh._base.fork_server import PYTHON_MODULE, forked
 from mirrormesh.client import Client
 from mirrormesh.cluster import LocalCluster
 from mirrormesh.errors import MirrormeshError, PeerError, StartupError
 from tests.cli.support import COMMAND, PIPES, mirrormesh
 from tests.service.certificates import issue
 from tests.waiting import until
+from tests.wine import ROOT
 
 
 def alive(process):
@@ -48,6 +52,29 @@ def test_ctrl_c_during_start_up():
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert not any(map(alive, children))
+
+
+@pytest.mark.parametrize("forking", [True, False])
+def test_each_service_is_a_child_with_its_own_command_line_group_and_exit_code(forking, tmp_path):
+    if not forking:  # the helper then says something else than it should
+        (tmp_path / "sitecustomize.py").write_text("print('hello', flush=True)")
+    with LocalCluster(1, env={} if forking else {"PYTHONPATH": f"{tmp_path}{os.pathsep}{ROOT}"}) as cluster:
+        for name, process in cluster.processes.items():
+            seen = psutil.Process(process.pid)
+            assert (type(process) is not subprocess.Popen) == (forking and sys.platform == "linux")
+            assert (seen.ppid(), os.getpgid(process.pid)) == (os.getpid(), process.pid)
+            assert [word for word in seen.cmdline() if word] == process.args == cluster.command(name)
+        cluster.kill("node-0")
+        assert "registered at" in cluster.log("coordinator")
+    assert [process.returncode for process in cluster.processes.values()] == [0, -signal.SIGKILL]
+
+
+def test_an_interrupted_start_runs_no_service(tmp_path):
+    jobs = {name: ([*PYTHON_MODULE, "this"], tmp_path / name) for name in "ab"}
+    with pytest.raises(KeyboardInterrupt), forked("node", jobs, os.environ) as processes:
+        raise KeyboardInterrupt
+    assert [process.wait(30) for process in processes.values()] == [1, 1]
+    assert [log.read_text() for _, log in jobs.values()] == ["", ""]
 
 
 def test_a_busy_port_is_named():
