@@ -11,13 +11,14 @@ from coordinator.nodes import Nodes
 from mirrormesh.arrays import Array
 from mirrormesh.errors import ConflictError, PeerError
 from mirrormesh.losses import get_loss
+from mirrormesh.monitoring.run_monitor import Candidate
 from mirrormesh.monitoring.standard_errors import conclude
 from mirrormesh.network.control_messages import SiteProbe
 from mirrormesh.network.topologies import stated_agents
 from mirrormesh.planning.auto_settings import check_method
 from mirrormesh.planning.datasets import with_data_defaults
 from mirrormesh.planning.plan import Plan, make_plan, summariser
-from mirrormesh.problems.pooled_newton import Summariser
+from mirrormesh.problems.pooled_newton import QuadraticModel, Summariser
 from mirrormesh.problems.shard import ShardSummary
 from mirrormesh.results import Run
 from mirrormesh.spec import Spec
@@ -64,18 +65,24 @@ class Planner:
             return b""
         return await asyncio.to_thread(lambda: self._datasets.cut(plan.spec).shards[agent].to_bytes())
 
+    async def examine(self, plan: Plan, run: Run, candidate: Candidate) -> QuadraticModel:
+        return await asyncio.to_thread(candidate.examine, plan, self._summariser(plan, run))
+
     async def conclude(self, plan: Plan, run: Run) -> None:
+        await asyncio.to_thread(conclude, plan, run, self._summariser(plan, run))
+
+    def _summariser(self, plan: Plan, run: Run) -> Summariser:
+        """Of the agents that the run has now, for use in a thread."""
         kept = [agent for agent in run.agents if agent.status != "lost"]
+        if plan.spec.data.site_file is not None and plan.encoding is not None:
+            digests = {agent.node or "": plan.probes[agent.agent].digest for agent in kept}
+            return self._site_summariser(digests, plan.spec, plan.encoding)
 
         def from_dataset(x: Array) -> list[ShardSummary]:
             shards = self._datasets.cut(plan.spec).shards
             return summariser([shards[agent.agent] for agent in kept], plan.spec)(x)
 
-        probe: Summariser = from_dataset
-        if plan.spec.data.site_file is not None and plan.encoding is not None:
-            digests = {agent.node or "": plan.probes[agent.agent].digest for agent in kept}
-            probe = self._site_summariser(digests, plan.spec, plan.encoding)
-        await asyncio.to_thread(conclude, plan, run, probe)
+        return from_dataset
 
     def _plan_dataset(self, spec: Spec) -> Plan:
         dataset = self._datasets.find(spec.data.dataset or "")

@@ -12,9 +12,18 @@ from coordinator.planner import Planner
 from coordinator.run_nodes import RunNodes
 from coordinator.store import Store
 from mirrormesh._base.limits import MAX_FAULTS, MAX_SECONDS
-from mirrormesh.errors import ConflictError, DataError, LimitError, MirrormeshError, NotFoundError, StoreError
+from mirrormesh.errors import (
+    ConflictError,
+    DataError,
+    LimitError,
+    MirrormeshError,
+    NotFoundError,
+    PeerError,
+    StoreError,
+)
 from mirrormesh.faults import Fault
-from mirrormesh.monitoring.run_monitor import RunMonitor
+from mirrormesh.monitoring.liveness import UNREACHABLE_SECONDS
+from mirrormesh.monitoring.run_monitor import Candidate, RunMonitor
 from mirrormesh.network.control_messages import REPORT_SECONDS, Delivery, Receipt
 from mirrormesh.results import Ending, Run
 from mirrormesh.service.notifier import Notifier
@@ -55,6 +64,7 @@ class Supervisor:
         self._saving = asyncio.Lock()
         self._saved_samples, self._saved_events = len(monitor.samples), len(self._liveness.events)
         self._store_trouble: str | None = None
+        self._examinations: list[asyncio.Task[None]] = []
 
     def now(self) -> float:
         return 0.0 if self._epoch is None else time.monotonic() - self._epoch
@@ -100,7 +110,7 @@ class Supervisor:
         if any("\ud800" <= character <= "\udfff" for character in report.failure or ""):
             raise DataError("report.failure: not valid Unicode, so it could be neither shown nor saved")
         self.monitor.report(report, self.now())
-        if self.run.finished:
+        if self.run.finished or self.monitor.candidate is not None:
             self._changed.fire()
         if delivery.version > self._run_nodes.version:  # it is from before a restart
             self._run_nodes.revise(above=delivery.version)
@@ -157,6 +167,8 @@ class Supervisor:
             log.info("%s: %s", self.run.status, self.run.reason, extra={"run": self.run.id})
         finally:
             self._run_nodes.close()
+            for task in self._examinations:
+                task.cancel()
 
     async def keep_until_saved(self) -> None:
         """While the disk is full, a finished run lives on in memory."""
@@ -178,13 +190,16 @@ class Supervisor:
             log.info("started on %d nodes", len(self.run.agents), extra={"run": self.run.id})
 
     async def _follow(self) -> None:
-        saved_at, lost = -_SAVE_SECONDS, len(self.run.missing_agents)
+        saved_at, lost, examined = -_SAVE_SECONDS, len(self.run.missing_agents), None
         while not self.run.finished:
             self._run_nodes.reconcile()
             self.monitor.tick(self.now())
             if len(self.run.missing_agents) > lost:
                 lost = len(self.run.missing_agents)
                 self._run_nodes.announce()
+            if (candidate := self.monitor.candidate) is not None and candidate is not examined:
+                examined = candidate
+                self._examinations.append(asyncio.create_task(self._examine(candidate)))
             if self.now() - saved_at >= _SAVE_SECONDS and not self.run.finished:
                 saved_at = self.now()
                 for agent in self._liveness.members:
@@ -193,6 +208,23 @@ class Supervisor:
                 await self._save_if_possible()
             if not self.run.finished:
                 await self._changed.wait(REPORT_SECONDS)
+
+    async def _examine(self, candidate: Candidate) -> None:
+        """A site that does not answer has a little longer than the run gives a silent node, whose loss comes first."""
+        give_up_at = self.now() + self.run.spec.network.node_timeout_seconds + 2 * UNREACHABLE_SECONDS
+        while candidate is self.monitor.candidate and not self.run.finished:
+            try:
+                found = await self._planner.examine(self.monitor.plan, self.run, candidate)
+                self.monitor.confirm(candidate, found, self.now())
+            except MirrormeshError as error:
+                if isinstance(error, PeerError | NotFoundError) and self.now() < give_up_at:
+                    await asyncio.sleep(REPORT_SECONDS)
+                else:
+                    self.monitor.confirm(candidate, error, self.now())
+            except Exception as error:
+                log.exception("the run cannot go on", extra={"run": self.run.id})
+                self.end("failed", f"A bug in mirrormesh or a plug-in: {error!r}. The coordinator's log has more.")
+        self._changed.fire()
 
     async def save(self, *, with_plan: bool = False) -> None:
         async with self._saving:

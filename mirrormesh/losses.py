@@ -42,6 +42,10 @@ class Loss(ABC):
         if self.binary and not np.isin(y, (0, 1)).all():
             raise DataError("data.target: this loss needs a target of 0 and 1")
 
+    def check_weighted_target(self, y: Array) -> None:
+        """The same for rows with weights, each of which may stand for several observations."""
+        self.check_target(y)
+
 
 class LeastSquares(Loss):
     """(eta - y)² / 2"""
@@ -64,11 +68,13 @@ class Logistic(Loss):
     unbounded = "the data is separable: a plane splits the classes wholly or in part, as when a category holds only one"
 
     def value(self, eta: Array, y: Array) -> Array:
-        return np.maximum((1 - 2 * y) * eta, 0) + np.log1p(np.exp(-np.abs(eta)))
+        value: Array = ((eta > 0) - y) * eta + np.log1p(np.exp(-np.abs(eta)))
+        return value
 
     def slope(self, eta: Array, y: Array) -> Array:
-        sign = 1 - 2 * y
-        return sign * self.mean(sign * eta)
+        tail = np.exp(-np.abs(eta))
+        slope: Array = np.where(eta > 0, (1 - y) - y * tail, (1 - y) * tail - y) / (1 + tail)
+        return slope
 
     def curvature(self, eta: Array, y: Array) -> Array:
         tail = np.exp(-np.abs(eta))
@@ -78,6 +84,10 @@ class Logistic(Loss):
     def mean(self, eta: Array) -> Array:
         mean: Array = np.exp(np.minimum(eta, 0)) / (1 + np.exp(-np.abs(eta)))
         return mean
+
+    def check_weighted_target(self, y: Array) -> None:
+        if ((y < 0) | (y > 1)).any():
+            raise DataError("data.target: with weights, logistic loss needs two classes, or proportions from 0 to 1")
 
 
 class Poisson(Loss):

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from mirrormesh.faults import Fault
 from mirrormesh.spec import Spec
@@ -25,6 +25,7 @@ EventKind = Literal[
     "coordinator_restarted",
     "ended",
 ]
+_NORMAL_FREEDOM = 1e18  # at which Student's t is the normal distribution, to the last digit
 
 
 class Sample(BaseModel):
@@ -50,6 +51,15 @@ class Event(BaseModel):
     kind: EventKind
     message: str
     agent: int | None = None
+    restarted: bool = Field(False, description="The agent came back as a new process")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_format_1(cls, fields: Any) -> Any:
+        """Format 1 told of a restart only in the message."""
+        if isinstance(fields, dict) and "restarted" not in fields and fields.get("kind") == "node_rejoined":
+            return fields | {"restarted": str(fields.get("message")).endswith("restarted and rejoined")}
+        return fields
 
 
 class Link(BaseModel):
@@ -91,6 +101,18 @@ class Graph(BaseModel):
     largest_eigenvalue: float
 
 
+class Coefficient(BaseModel):
+    """The fields after `value` are null where the fit has no standard errors."""
+
+    feature: str
+    value: float
+    standard_error: float | None
+    statistic: float | None = Field(None, description="value / standard_error: t for least squares, otherwise z")
+    p_value: float | None = Field(None, description="Two-sided, for a true value of 0")
+    lower: float | None = Field(None, description="Of the 95% confidence interval")
+    upper: float | None = None
+
+
 class RunSummary(BaseModel):
     id: str
     status: Status = "queued"
@@ -130,12 +152,34 @@ class Run(RunSummary):
     dropped_rows: int = 0
     encoding: Encoding | None = Field(None, description="How a table's columns become the features")
 
+    def coefficients(self) -> list[Coefficient]:
+        """One for each feature, with Wald tests and intervals where the fit has standard errors."""
+        named = zip(self.features, self.x or (), strict=False)
+        rows = [Coefficient(feature=feature, value=value, standard_error=None) for feature, value in named]
+        if self.standard_errors is None:
+            return rows
+        from scipy.special import stdtr, stdtrit
+
+        freedom = self.degrees_of_freedom or _NORMAL_FREEDOM
+        if self.degrees_of_freedom is None and self.spec.problem.loss == "least_squares":  # stored in format 1
+            freedom = self.rows - len(rows)
+        half_width = float(stdtrit(freedom, 0.975))
+        for row, error in zip(rows, self.standard_errors, strict=True):
+            row.standard_error = error
+            if error > 0:
+                row.statistic = row.value / error
+                row.p_value = 2 * float(stdtr(freedom, -abs(row.statistic)))
+                row.lower, row.upper = row.value - half_width * error, row.value + half_width * error
+        return rows
+
 
 class Node(BaseModel):
     name: str
     url: str
     status: Literal["ready", "busy", "unreachable"]
     run: str | None = None
+    version: str | None = None
+    last_error: str | None = Field(None, description="Why the coordinator's last call to it failed, if it did")
 
 
 class Dataset(BaseModel):

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from coordinator.services import Coordinator
 from mirrormesh.errors import ConflictError
-from mirrormesh.results import Event, Run, RunSummary, Sample
+from mirrormesh.results import Coefficient, Event, Run, RunSummary, Sample
 from mirrormesh.spec import Spec
 from mirrormesh.tables import to_csv
 
@@ -30,12 +30,6 @@ class Metrics(BaseModel):
 
 class Timeline(BaseModel):
     events: list[Event]
-
-
-class Coefficient(BaseModel):
-    feature: str
-    value: float
-    standard_error: float | None
 
 
 class Coefficients(BaseModel):
@@ -93,11 +87,7 @@ async def metrics(
 
 @router.get("/{run_id}/coefficients", response_model=Coefficients, responses=_ALSO_CSV)
 async def coefficients(run_id: str, services: Coordinator, format: Format = "json") -> Coefficients | Response:
-    run = services.scheduler.get(run_id)
-    rows = [
-        Coefficient(feature=run.features[j], value=value, standard_error=(run.standard_errors or {j: None})[j])
-        for j, value in enumerate(run.x or ())
-    ]
+    rows = services.scheduler.get(run_id).coefficients()
     return _csv(Coefficient, rows, f"coefficients-{run_id}") if format == "csv" else Coefficients(coefficients=rows)
 
 

@@ -1,8 +1,11 @@
-"""Measures how far the agents are from an answer, without knowing the answer.
+"""Measures how far the agents are from an answer, by a quadratic model of the pooled problem.
 
 The residual is the size of the Newton step that the agents' summed gradients call for, projected onto the
 constraint. The consensus error is the size of the largest difference between an agent and the mean. Both estimate a
 relative error in x, whatever the data's units and whichever scaling the run iterates under.
+
+Only least squares has one Hessian. For any other loss that step can be far too short, where the agents are outside the
+range of the model. So once the model is known to stand at the optimum, the distance from there counts too.
 
 A difference's size is the larger of two ratios: its length over x's in the Hessian's metric, which is the relative
 change in the fitted values; and a hundredth of the largest relative change in one coefficient. So a tolerance of
@@ -13,6 +16,7 @@ about the best that float64 can do. The high one is always within reach, and cou
 then had half as many rounds again, in which a linear rate gains all the digits that lie between the two.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,13 +26,15 @@ from scipy.linalg import solve_triangular
 from mirrormesh.arrays import Array
 from mirrormesh.network.snapshots import BYTES, LOSS, SECONDS, VECTORS
 from mirrormesh.planning.plan import Plan
+from mirrormesh.problems.pooled_newton import QuadraticModel
 from mirrormesh.problems.shard import triangular
 from mirrormesh.results import Sample
 
 _COEFFICIENT_SLACK = 100
 _LOW_FLOOR, _HIGH_FLOOR = 1e-6, 1e-3
 _PATIENCE = 1.5
-_MODEL_RANGE = 1e-7  # a gap under this share of F* comes from the quadratic model, as F - F* would cancel
+_GAP_ACCURACY = 1e-3
+_CANCELLED = 1e-11  # of F*: under it, F - F* has too few digits left
 
 
 class Reading(NamedTuple):
@@ -36,42 +42,60 @@ class Reading(NamedTuple):
     points: Array
     distances: Array
     length: float
-    """Of the largest x, in the Hessian's metric. It is NaN or infinite if any number was."""
+    """Of the largest x, in the Hessian's metric."""
+
+    @property
+    def finite(self) -> bool:
+        sample = self.sample
+        return all(
+            math.isfinite(v or 0) for v in (self.length, sample.objective, sample.residual, sample.consensus_error)
+        )
 
 
 class ConvergenceMeter:
     """Reads the snapshots of these agents, as a solution of their problem."""
 
     def __init__(self, plan: Plan, agents: Sequence[int]) -> None:
-        model = plan.model(agents)
-        model.check_unique(plan.features)
-        self._problem, self._scaling, self._size = model.problem, plan.scaling, len(model.point)
-        self._weight = plan.scaling.weight
-        weighted = np.sqrt(self._weight) * plan.scaling.to_user
-        self._factors = np.zeros((len(agents), max(len(probe.factor) for probe in model.probes), self._size))
+        self._scaling, self._weight, self._features = plan.scaling, plan.scaling.weight, plan.features
+        self._size = len(plan.features)
+        self._projects = plan.spec.algorithm.mirror != "entropy"
+        self._on_bound = np.zeros(self._size, np.bool_)
+        self._stop = plan.spec.stop
+        self._patient_until: float | None = None
+        self._use(model := plan.model(agents))
+        self.confirmed = model.problem.quadratic
+        """Whether the model is known to hold at the optimum of these agents' problem."""
+        self._knows_optimum = self.confirmed or (plan.spec.data.site_file is None and len(agents) == len(plan.probes))
+
+    def confirm(self, model: QuadraticModel) -> None:
+        """From here on, measure by this model, which stands at the optimum."""
+        self._use(model)
+        self.confirmed = self._knows_optimum = True
+
+    def _use(self, model: QuadraticModel) -> None:
+        condition, scaling = model.check_unique(self._features), self._scaling
+        self._problem, self._noise = model.problem, max(1e-9, 1e-14 * condition)
+        weighted = np.sqrt(self._weight) * scaling.to_user
+        self._factors = np.zeros((len(model.probes), max(len(probe.factor) for probe in model.probes), self._size))
         for padded, probe in zip(self._factors, model.probes, strict=True):
             padded[: len(probe.factor)] = probe.factor @ weighted
         self._ridge = model.problem.ridge_rows(self._size) @ weighted
         self._whiten = triangular([*self._factors, self._ridge])
         self._unwhiten = solve_triangular(self._whiten, np.eye(self._size))
-        self._to_user = plan.scaling.to_user @ self._unwhiten
+        self._to_user = scaling.to_user @ self._unwhiten
         self._sensitivity = np.linalg.norm(self._to_user, axis=1)
-        self._from_user = self._whiten @ plan.scaling.to_scaled
+        self._from_user = self._whiten @ scaling.to_scaled
+        self._centre = scaling.to_scaled @ model.point
+        self._gradients = self._weight * np.array([probe.gradient for probe in model.probes]) @ scaling.to_user
 
         optimum = model.minimiser()
         move = model.factor @ (optimum - model.point)
-        self._optimum = plan.scaling.to_scaled @ optimum
+        self._optimum, self._answer_length = scaling.to_scaled @ optimum, float(np.linalg.norm(optimum))
         self.optimum_length = float(np.linalg.norm(self._whiten @ self._optimum))
-        self._best = model.value + model.gradient @ (optimum - model.point) + move @ move / 2
-        self._slope = (model.gradient + move @ model.factor) @ plan.scaling.to_user
+        self._best = float(model.value + model.gradient @ (optimum - model.point) + move @ move / 2)
+        self._slope = (model.gradient + move @ model.factor) @ scaling.to_user
         if model.problem.constraint == "none":
             self._slope = np.zeros(self._size)
-        polished = plan.spec.data.site_file is None and len(agents) == len(plan.probes)
-        self._knows_optimum = model.problem.quadratic or polished
-        self._projects = plan.spec.algorithm.mirror != "entropy"
-        self._on_bound = np.zeros(self._size, np.bool_)
-        self._stop = plan.spec.stop
-        self._patient_until: float | None = None
 
     def read(self, round: int, rows: Array) -> Reading:
         with np.errstate(all="ignore"):
@@ -83,25 +107,40 @@ class ConvergenceMeter:
                 aim = self._problem.nearest(self._from_user, whitened - newton)
                 newton = whitened - self._from_user @ aim
                 self._on_bound = (aim == 0) & self._projects
-            differences = np.vstack([(points - mean) @ self._whiten.T, newton])
+            differences = np.vstack([(points - mean) @ self._whiten.T, newton, *self._distance(mean)])
             pull = float(np.linalg.norm(pulls, axis=1).mean())
             sizes = self._sizes(differences, whitened, pull, _HIGH_FLOOR)
             if self._patient(round, sizes.max()):
                 sizes = self._sizes(differences, whitened, pull, _LOW_FLOOR)
-            objective = self._objective(mean, rows[:, LOSS], points, gradients)
-            first = None if self._problem.quadratic else self._objective(points[0], rows[:, LOSS], points, gradients)
+            misfit = self._misfit(points, gradients)
+            objective, gap = self._objective_and_gap(mean, rows[:, LOSS], points, gradients, misfit)
+            distances = sizes[: len(points)]
             sample = Sample(
                 round=round,
                 seconds=rows[:, SECONDS].max(),
                 bytes=int(rows[:, BYTES].sum()),
                 objective=objective,
-                gap=self._gap(mean, objective),
-                first_agent_gap=self._gap(points[0], first),
-                consensus_error=sizes[:-1].max(),
-                residual=sizes[-1],
+                gap=gap,
+                first_agent_gap=self._objective_and_gap(points[0], rows[:, LOSS], points, gradients, misfit)[1],
+                consensus_error=distances.max(),
+                residual=sizes[len(points) :].max(),
+                error=self._error(points),
             )
-            length = np.linalg.norm(points @ self._whiten.T, axis=1).max() + 0 * (objective + sizes.sum())
-        return Reading(sample, points, sizes[:-1], float(length))
+            length = np.linalg.norm(points @ self._whiten.T, axis=1).max()
+        return Reading(sample, points, distances, float(length))
+
+    def _distance(self, mean: Array) -> list[Array]:
+        """From the optimum, unless the Newton step is the same, or the optimum's own rounding could explain it."""
+        if self._problem.quadratic or not self.confirmed:
+            return []
+        distance = self._whiten @ (mean - self._optimum)
+        return [distance] if np.linalg.norm(distance) > self._noise * self.optimum_length else []
+
+    def _error(self, points: Array) -> float | None:
+        if not (self._knows_optimum and self._answer_length):
+            return None
+        errors = np.linalg.norm((points - self._optimum) @ self._scaling.to_user.T, axis=1)
+        return float(errors.max()) / self._answer_length
 
     def _patient(self, round: int, error: float) -> bool:
         """Whether the low floor still applies, given this round's error under the high one."""
@@ -120,20 +159,38 @@ class ConvergenceMeter:
         sizes: Array = np.maximum(overall, (np.abs(differences @ self._to_user.T) / allowed).max(axis=1))
         return sizes
 
-    def _objective(self, at: Array, losses: Array, points: Array, gradients: Array) -> float:
-        """F, from each agent's loss expanded to second order about its own x. That is exact for least squares."""
-        moves = at - points
-        bends = np.square(self._factors @ moves[:, :, None]).sum() + np.square(self._ridge @ at).sum()
-        return float(losses.sum() + np.vdot(gradients, moves) + bends / 2) / self._weight
+    def _misfit(self, points: Array, gradients: Array) -> float:
+        """How far the agents' gradients are from the model's, as a share of the change that the model predicts."""
+        if self._problem.quadratic:
+            return 0.0
+        stretched = self._factors @ (points - self._centre)[:, :, None]
+        predicted = (self._factors.transpose(0, 2, 1) @ stretched)[:, :, 0] @ self._unwhiten
+        found = (gradients - self._gradients) @ self._unwhiten
+        return float(np.linalg.norm(found - predicted) / max(float(np.linalg.norm(predicted)), 1e-300))
 
-    def _gap(self, at: Array, objective: float | None) -> float | None:
-        if not self._knows_optimum:
-            return None
+    def _objective_and_gap(
+        self, at: Array, losses: Array, points: Array, gradients: Array, misfit: float
+    ) -> tuple[float | None, float | None]:
+        """F and F - F*, each None unless it is known to a thousandth of the gap.
+
+        F comes from each agent's loss, expanded to second order about its own x. That is exact for least squares, and
+        otherwise as good as the model's Hessians are where the agents stand.
+        """
+        moves = at - points
+        second_order = np.square(self._factors @ moves[:, :, None]).sum() / self._weight
+        first_order = (losses.sum() + np.vdot(gradients, moves) + np.square(self._ridge @ at).sum() / 2) / self._weight
+        objective = float(first_order + second_order / 2)
+        gap, direct = self._model_gap(at), float(objective - self._best)
+        if misfit > _GAP_ACCURACY and max(gap, abs(direct)) > _CANCELLED * abs(self._best):
+            doubt = misfit * (1 + misfit) * second_order
+            if doubt > max(_GAP_ACCURACY * direct, _CANCELLED * abs(objective)) and math.isfinite(objective):
+                return None, None
+            gap = max(direct, 0.0)
+        return objective, gap if self._knows_optimum else None
+
+    def _model_gap(self, at: Array) -> float:
         error = at - self._optimum
-        gap = np.square(self._whiten @ error).sum() / (2 * self._weight) + self._slope @ error
-        if objective is not None and not self._problem.quadratic and gap > _MODEL_RANGE * abs(self._best):
-            gap = objective - self._best
-        return max(float(gap), 0.0)
+        return max(float(np.square(self._whiten @ error).sum() / (2 * self._weight) + self._slope @ error), 0.0)
 
     def in_user_units(self, points: Array) -> Array:
         """A coefficient that rests on its bound comes back as exactly 0, not as the rounding left by scaling."""

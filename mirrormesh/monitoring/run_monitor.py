@@ -1,21 +1,35 @@
 """Decides how a run ends, from its agents' reports and the time. The coordinator and the simulator both use it."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mirrormesh._base.limits import MAX_ROUNDS
 from mirrormesh.algorithms import ALGORITHMS
-from mirrormesh.errors import ConflictError, DataError
+from mirrormesh.arrays import Array
+from mirrormesh.errors import ConflictError, DataError, MirrormeshError
 from mirrormesh.monitoring.convergence import ConvergenceMeter, Reading
 from mirrormesh.monitoring.liveness import UNREACHABLE_SECONDS, LivenessTracker, name_of
 from mirrormesh.network.control_messages import REPORT_SECONDS, Report
 from mirrormesh.network.snapshots import LOSS, VECTORS, Collator
 from mirrormesh.network.topologies import components, describe_parts
 from mirrormesh.planning.plan import Plan
+from mirrormesh.problems.definition import Problem
+from mirrormesh.problems.pooled_newton import QuadraticModel, Summariser, model_near
 from mirrormesh.results import Agent, Ending, Run, Sample
 
 _BLOW_UP = 1e12
+
+
+class Candidate(NamedTuple):
+    """A point from which the problem of the agents that remain must be examined, before any more rounds are judged."""
+
+    x: Array
+    agents: list[int]
+
+    def examine(self, plan: Plan, probe: Summariser) -> QuadraticModel:
+        """Slow, and changes nothing, so it may run in a thread. `probe` covers the candidate's agents."""
+        return model_near(Problem.of(plan.spec), probe, plan.features, self.x, plan.encoding)
 
 
 class RunMonitor:
@@ -29,6 +43,10 @@ class RunMonitor:
         members = [agent.agent for agent in self.liveness.members]
         self._meter = ConvergenceMeter(plan, members)
         self._collator = Collator(members, after_round=-1 if run.x is None else run.round)
+        self.candidate: Candidate | None = None
+        """While there is one, the driver examines it and passes the outcome to `confirm`."""
+        self._unconfirmed: tuple[int, Array] | None = None
+        """The round that passed the test before the model was confirmed, and its rows."""
         self._first_length: float | None = None
         self._reading: Reading | None = None
         self._overflow: tuple[float, Agent] | None = None
@@ -80,7 +98,7 @@ class RunMonitor:
             self.end("timed_out", f"Stopped after {stop.max_seconds:g} s, at round {run.round}. {cause}", now)
         elif overdue := self.liveness.overdue(now):
             self._lose(overdue, now)
-        elif self.liveness.stalled_seconds(now) > timeout_seconds:
+        elif self.candidate is None and self.liveness.stalled_seconds(now) > timeout_seconds:
             cure = "Mend the link, clear the fault or raise network.node_timeout_seconds."
             self.end("failed", f"No progress for {timeout_seconds:g} s: {run.stalled}. {cure}", now)
 
@@ -114,26 +132,53 @@ class RunMonitor:
         for agent, x, distance in zip(self.liveness.members, xs.tolist(), distances.tolist(), strict=True):
             agent.x, agent.distance = x, distance
 
+    def confirm(self, candidate: Candidate, found: QuadraticModel | MirrormeshError, now: float) -> None:
+        """Take what examining a candidate gave. One that a later loss has replaced counts for nothing."""
+        if candidate is not self.candidate or self.run.finished:
+            return
+        self.candidate = None
+        try:
+            if isinstance(found, MirrormeshError):
+                raise found
+            self._meter.confirm(found)
+        except MirrormeshError as error:
+            whose = "for the agents that remain" if self.run.missing_agents else "at the point reached"
+            self.end("failed", f"No answer could be confirmed {whose}: {str(error).rstrip('.')}.", now)
+            return
+        if self._unconfirmed is not None:
+            waiting, self._unconfirmed = self._unconfirmed, None
+            self._judge_round(*waiting, now)
+        self._judge(now)
+
     def _judge(self, now: float) -> None:
-        stop = self.plan.spec.stop
-        for round, rows in self._collator.complete():
-            reading = self._meter.read(round, rows)
-            if self._first_length is None:
-                self._first_length = max(reading.length, self._meter.optimum_length, 1.0)
-            if not math.isfinite(reading.length) or reading.length > _BLOW_UP * self._first_length:
-                self._diverge("x grew without bound", now)
-                return
-            sample = reading.sample
-            self._reading, self.run.round = reading, round
-            self.samples.append(sample)
-            figures = f"the residual is {sample.residual:.1e} and the consensus error {sample.consensus_error:.1e}"
-            error = max(sample.residual or 0, sample.consensus_error or 0)
-            if error < stop.tolerance and len(self.liveness.parts(sample.seconds, now)) == 1:
-                self.end("converged", f"At round {round} {figures}, both under {stop.tolerance:g}.", now)
-                return
-            if round >= stop.max_rounds:
-                self.end("max_rounds", f"After {round} rounds {figures}. {self._shortfall(now)}", now)
-                return
+        complete = self._collator.complete()
+        while self.candidate is None and not self.run.finished and (found := next(complete, None)):
+            self._judge_round(*found, now)
+
+    def _judge_round(self, round: int, rows: Array, now: float) -> None:
+        stop, reading = self.plan.spec.stop, self._meter.read(round, rows)
+        if self._first_length is None:
+            self._first_length = max(reading.length, self._meter.optimum_length, 1.0)
+        if not reading.finite or reading.length > _BLOW_UP * self._first_length:
+            self._diverge("x grew without bound", now)
+            return
+        sample = reading.sample
+        error = max(sample.residual or 0, sample.consensus_error or 0)
+        passed = error < stop.tolerance and len(self.liveness.parts(sample.seconds, now)) == 1
+        if passed and not self._meter.confirmed:
+            self._unconfirmed = (round, rows)
+            self._ask_to_examine(self._meter.in_user_units(reading.points).mean(axis=0))
+            return
+        self._reading, self.run.round = reading, round
+        self.samples.append(sample)
+        figures = f"the residual is {sample.residual:.1e} and the consensus error {sample.consensus_error:.1e}"
+        if passed:
+            self.end("converged", f"At round {round} {figures}, both under {stop.tolerance:g}.", now)
+        elif round >= stop.max_rounds:
+            self.end("max_rounds", f"After {round} rounds {figures}. {self._shortfall(now)}", now)
+
+    def _ask_to_examine(self, x: Array) -> None:
+        self.candidate = Candidate(x, [agent.agent for agent in self.liveness.members])
 
     def _shortfall(self, now: float) -> str:
         spec = self.plan.spec
@@ -168,7 +213,8 @@ class RunMonitor:
         network = self.plan.spec.network
         silent = f"No word from {', '.join(map(name_of, overdue))} for {network.node_timeout_seconds:g} s"
         gone = [agent.agent for agent in overdue]
-        survivors = [agent.agent for agent in self.liveness.members if agent.agent not in gone]
+        before = [agent.agent for agent in self.liveness.members]
+        survivors = [agent for agent in before if agent not in gone]
         parts = components(survivors, self.run.graph.edges)
         try:
             if network.on_node_loss == "wait":
@@ -193,6 +239,11 @@ class RunMonitor:
             self.liveness.note(now, "node_lost", f"going on without {name_of(agent)}", agent.agent)
         self.run.warnings.append(f"{silent}. {self._without(gone)}")
         self.liveness.excuse(now)
+        if self._unconfirmed is not None:
+            round, rows = self._unconfirmed
+            self._unconfirmed = (round, rows[[agent not in gone for agent in before]])
+        if not meter.confirmed:
+            self._ask_to_examine(self.plan.model().minimiser())
         self._judge(now)
 
     def _without(self, agents: list[int]) -> str:

@@ -10,19 +10,23 @@ from mirrormesh.results import Run
 
 def conclude(plan: Plan, run: Run, probe: Summariser) -> None:
     """`probe` covers the agents whose shards are in the answer. Least squares does not call it."""
-    if run.x is None or run.objective is None or run.status not in ("converged", "max_rounds"):
+    if run.x is None or run.status not in ("converged", "max_rounds"):
         return
     problem, x = Problem.of(plan.spec), np.array(run.x)
     if problem.quadratic:
         model = plan.model([agent.agent for agent in run.agents if agent.status != "lost"])
-        spare_rows = model.rows - len(x)
+        spare = model.observations - len(x)
         # In a nearly exact fit, what is left of the run's error can outweigh the residuals.
-        variance = 2 * max(run.objective - (run.gap or 0), 0) / spare_rows if spare_rows > 0 else None
+        variance = 2 * max((run.objective or 0) - (run.gap or 0), 0) / spare if spare > 0 else None
     else:
         model = QuadraticModel.at(problem, x, probe(x))
         if not np.isfinite(model.value):
             return
-        run.objective = model.value
+        run.objective, spare = model.value, None
+        if plan.spec.data.site_file is None and not run.missing_agents:
+            best = plan.model().value
+            run.gap = model.value - best if model.value - best > 1e-9 * abs(best) else run.gap
         variance = 1.0 if problem.loss.likelihood else None
     if variance is not None and run.status == "converged" and not problem.l2 and problem.constraint == "none":
         run.standard_errors = np.sqrt(variance * np.diag(model.covariance())).tolist()
+        run.degrees_of_freedom = spare

@@ -1,6 +1,7 @@
 """One agent's share of the objective, in scaled coordinates."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from mirrormesh.arrays import Array
 from mirrormesh.problems.definition import Problem
@@ -23,8 +24,7 @@ class LocalObjective:
         """How many agents share the penalty. It falls when a run goes on without one."""
         if self.quadratic:
             shard = shard.compressed()
-        self._features = shard.features @ scaling.to_user
-        self._target = shard.target
+        self._shard = replace(shard, features=shard.features @ scaling.to_user)
         ridge = problem.ridge_rows(self.size) @ scaling.to_user
         self._ridge = scaling.weight * ridge.T @ ridge if problem.l2 else None
         self._last: tuple[Array, Array, Array] | None = None
@@ -32,15 +32,21 @@ class LocalObjective:
     def _evaluate(self, w: Array) -> tuple[Array, Array, Array]:
         last = self._last
         if last is None or last[0] is not w:
-            eta = self._features.dot(w)
-            gradient = self.scaling.weight * self.problem.loss.slope(eta, self._target).dot(self._features)
+            shard = self._shard
+            eta = shard.shifted(shard.features.dot(w))
+            slopes = shard.weighted(self.problem.loss.slope(eta, shard.target))
+            gradient = self.scaling.weight * slopes.dot(shard.features)
             last = self._last = (w, eta, gradient)
         return last
 
     def loss(self, w: Array) -> tuple[float, Array]:
         """The value and gradient of g without the penalty, as an agent reports them."""
         _, eta, gradient = self._evaluate(w)
-        return self.scaling.weight * float(self.problem.loss.value(eta, self._target).sum()), gradient
+        values = self._shard.weighted(self.problem.loss.value(eta, self._shard.target))
+        return self.scaling.weight * float(values.sum()), gradient
+
+    def _curvatures(self, eta: Array) -> Array:
+        return self._shard.weighted(self.problem.loss.curvature(eta, self._shard.target))
 
     def value(self, w: Array) -> float:
         penalty = 0.0 if self._ridge is None else float(w @ self._ridge @ w) / (2 * self.agents)
@@ -57,7 +63,7 @@ class LocalObjective:
         steep wall far into the flat beyond it, from where the way back is slow.
         """
         eta, gradient = self._evaluate(w)[1], self.gradient(w)
-        curvature = self.scaling.weight * self.problem.loss.curvature(eta, self._target)
+        curvature = self.scaling.weight * self._curvatures(eta)
 
         def curvature_along(point: Array) -> float:
             change = self._evaluate(point)[1] - eta
@@ -66,8 +72,8 @@ class LocalObjective:
         return curvature_along
 
     def hessian(self, w: Array) -> Array:
-        curvature = self.problem.loss.curvature(self._evaluate(w)[1], self._target)
-        hessian: Array = self.scaling.weight * (self._features.T * curvature) @ self._features
+        features, curvature = self._shard.features, self._curvatures(self._evaluate(w)[1])
+        hessian: Array = self.scaling.weight * (features.T * curvature) @ features
         return hessian if self._ridge is None else hessian + self._ridge / self.agents
 
     def project(self, w: Array, metric: Array | None = None) -> Array:

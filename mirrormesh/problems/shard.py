@@ -36,48 +36,78 @@ class ShardSummary(BaseModel):
     factor: Packed
     digest: str | None = None
     """Of a site's rows, which can change while a run goes on."""
+    observations: float | None = None
+    """The sum of the rows' frequency weights, if they have any."""
 
 
 @dataclass(frozen=True)
 class Shard:
     features: Array
     target: Array
+    weights: Array | None = None
+    """How many times each row counts."""
+    offset: Array | None = None
+    """Added to each row's linear predictor."""
 
     def _blocks(self) -> list[slice]:
         return [slice(start, start + _BLOCK_ROWS) for start in range(0, len(self.target), _BLOCK_ROWS)]
 
+    def _parts(self) -> list[memoryview]:
+        parts = [self.features, self.target]
+        if self.weights is not None or self.offset is not None:
+            parts += [self.weighted(np.ones_like(self.target)), self.shifted(np.zeros_like(self.target))]
+        return [np.ascontiguousarray(part, "<f8").data for part in parts]
+
     @cached_property
     def digest(self) -> str:
         digest = hashlib.sha256()
-        for part in (self.features, self.target):
-            digest.update(np.ascontiguousarray(part, "<f8").data)
+        for part in self._parts():
+            digest.update(part)
         return digest.hexdigest()[:16]
+
+    def weighted(self, values: Array) -> Array:
+        return values if self.weights is None else self.weights * values
+
+    def shifted(self, eta: Array) -> Array:
+        return eta if self.offset is None else eta + self.offset
+
+    def check_target(self, loss: Loss) -> None:
+        (loss.check_target if self.weights is None else loss.check_weighted_target)(self.target)
 
     def probe(self, loss: Loss, x: Array) -> ShardSummary:
         with np.errstate(all="ignore"):
-            eta = self.features @ x
-            value = float(loss.value(eta, self.target).sum())
-            gradient = loss.slope(eta, self.target) @ self.features
-            root = np.sqrt(loss.curvature(eta, self.target))[:, None]
+            eta = self.shifted(self.features @ x)
+            value = float(self.weighted(loss.value(eta, self.target)).sum())
+            gradient = self.weighted(loss.slope(eta, self.target)) @ self.features
+            root = np.sqrt(self.weighted(loss.curvature(eta, self.target)))[:, None]
             factor = triangular(root[rows] * self.features[rows] for rows in self._blocks())
             finite = np.isfinite(value + gradient @ gradient + np.square(factor).sum())
-        return ShardSummary(rows=len(eta), value=value if finite else None, gradient=gradient, factor=factor)
+        return ShardSummary(
+            rows=len(eta),
+            value=value if finite else None,
+            gradient=gradient,
+            factor=factor,
+            observations=None if self.weights is None else float(self.weights.sum()),
+        )
 
     def compressed(self) -> "Shard":
-        """At most one more row than there are columns, with the same sum of squares at every x."""
-        factor = triangular(np.column_stack([self.features[r], self.target[r]]) for r in self._blocks())
+        """At most one more row than there are columns, with the same weighted sum of squares at every x."""
+        root, target = np.sqrt(self.weighted(np.ones_like(self.target)))[:, None], -self.shifted(-self.target)
+        factor = triangular(root[r] * np.column_stack([self.features[r], target[r]]) for r in self._blocks())
         return Shard(factor[:, :-1].copy(), factor[:, -1].copy())
 
     def to_bytes(self) -> bytes:
-        """The features row by row, then the target, as little-endian float64."""
-        return b"".join(np.ascontiguousarray(part, "<f8").data for part in (self.features, self.target))
+        """The features row by row, the target and, if it has either, weights and offset, as little-endian float64."""
+        return b"".join(self._parts())
 
     @classmethod
-    def from_bytes(cls, raw: bytes | bytearray, columns: int) -> Self:
-        rows, rest = divmod(len(raw), 8 * (columns + 1))
+    def from_bytes(cls, raw: bytes | bytearray, columns: int, rows: int | None = None) -> Self:
+        """Only with `rows` can it tell that weights and an offset follow the target."""
+        vectors = 3 if rows and len(raw) == 8 * rows * (columns + 3) else 1
+        rows, rest = divmod(len(raw), 8 * (columns + vectors))
         if rest or not rows:
             raise DataError(f"shard: {len(raw)} bytes are not whole rows of {columns} features and a target")
         values = np.frombuffer(raw, "<f8")
         if not np.isfinite(values).all():
             raise DataError("shard: some values are not finite")
-        return cls(values[:-rows].reshape(rows, columns), values[-rows:])
+        return cls(values[: rows * columns].reshape(rows, columns), *values[rows * columns :].reshape(vectors, rows))

@@ -1,6 +1,6 @@
 """Explains a problem that has many answers, or none, in terms of its columns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 from mirrormesh.arrays import Array
 from mirrormesh.errors import DataError
 from mirrormesh.problems.definition import Problem
+from mirrormesh.tables import Encoding
 
 MAX_CONDITION = 1e10
 """Of the features, each scaled to length 1. Beyond it float64 leaves fewer than six digits of the answer."""
 _MAX_NAMES = 12
+_SINGLE_TRIES = 5
 
 
 def check_rank(problem: Problem, factor: Array, rows: int, features: Sequence[str]) -> float:
@@ -49,16 +51,57 @@ def check_rank(problem: Problem, factor: Array, rows: int, features: Sequence[st
     )
 
 
-def no_minimum(problem: Problem, moving: NDArray[np.bool_], features: Sequence[str]) -> DataError:
-    """For a loss that keeps falling as the coefficients marked `moving` grow."""
+def fewest_columns(suspects: list[int], unbounded_on: Callable[[list[int]], Array | None]) -> Array | None:
+    """What `unbounded_on` gives for one suspect alone, or else for a set from which none can be left out.
+
+    The likeliest suspects come first. None means that all of them are needed.
+    """
+    if len(suspects) < 2:
+        return None
+    for column in suspects[:_SINGLE_TRIES]:
+        if (found := unbounded_on([column])) is not None:
+            return found
+    best, count = None, 2
+    while count < len(suspects) and (best := unbounded_on(suspects[:count])) is None:
+        count *= 2
+    kept = suspects[:count]
+    for column in kept[::-1]:
+        if len(kept) > 1 and (found := unbounded_on(rest := [j for j in kept if j != column])) is not None:
+            best, kept = found, rest
+    return best
+
+
+def _levels(columns: NDArray[np.bool_], direction: Array, features: Sequence[str], encoding: Encoding) -> str | None:
+    """Where the columns all come from one category, its levels whose rows move. The baseline has no column itself."""
+    places = {name: j for j, name in enumerate(features)}
+    for column in encoding.columns:
+        names = [f"{column.name}={label}" for label in column.categories or ()]
+        if sum(columns[places[name]] for name in names if name in places) == columns.sum():
+            effects = np.abs([direction[0] + (direction[places[name]] if name in places else 0) for name in names])
+            return _names(names, effects > 1e-3 * effects.max())
+    return None
+
+
+def no_minimum(
+    problem: Problem,
+    moving: NDArray[np.bool_],
+    features: Sequence[str],
+    *,
+    direction: Array | None = None,
+    encoding: Encoding | None = None,
+) -> DataError:
+    """For a loss that keeps falling as the coefficients marked `moving` grow, in that direction."""
     columns = moving & (np.arange(len(moving)) >= problem.free)
     if not columns.any():
         return DataError(
             "data.target: every row has a count of 0, or the same class, so the intercept grows without end "
             "and no finite answer exists; add rows with other values"
         )
+    names = _names(features, columns)
+    if problem.free and direction is not None and encoding is not None:
+        names = _levels(columns, direction, features, encoding) or names
     return DataError(
-        f"{problem.loss.unbounded}. No finite answer exists: the coefficients of {_names(features, columns)} grow "
+        f"{problem.loss.unbounded}. No finite answer exists: the coefficients of {names} grow "
         "without end. Set problem.l2 above 0, or leave out the columns that give the target away"
     )
 

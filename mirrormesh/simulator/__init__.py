@@ -11,7 +11,7 @@ from mirrormesh.planning.plan import summariser
 from mirrormesh.results import Event, Run, Sample
 from mirrormesh.simulator.inputs import Arrays, prepare
 from mirrormesh.simulator.world import Crash, World
-from mirrormesh.spec import SpecLike
+from mirrormesh.spec import SpecLike, parse_spec
 
 __all__ = ["Crash", "Simulation", "prepare", "simulate"]
 
@@ -43,6 +43,7 @@ def simulate(
     world = World(plan, held, crashes)
     world.run()
     run = world.monitor.run
+    run.requested = parse_spec(spec).model_dump(mode="json", exclude_unset=True)
     kept = [shard for agent, shard in enumerate(held) if agent not in run.missing_agents]
     conclude(plan, run, summariser(kept, plan.spec))
     return Simulation(run, world.monitor.samples, world.monitor.liveness.events)

@@ -9,10 +9,11 @@ from typing import Any
 
 from mirrormesh._base.plugin_errors import describe
 from mirrormesh.agent.round_machine import RoundMachine
+from mirrormesh.errors import MirrormeshError
 from mirrormesh.monitoring.run_monitor import RunMonitor
 from mirrormesh.network.control_messages import REPORT_SECONDS
 from mirrormesh.network.frames import Frame
-from mirrormesh.planning.plan import Plan
+from mirrormesh.planning.plan import Plan, summariser
 from mirrormesh.problems.shard import Shard
 
 # Together these make a clean round take 20 ms, about what ten local nodes take, so timed faults fall alike.
@@ -161,6 +162,12 @@ class World:
             self.monitor.report(report, self._now)
             process.rounds.acknowledge(report, saved_round=report.round)
         self.monitor.tick(self._now)
+        while (candidate := self.monitor.candidate) is not None and not self.monitor.run.finished:
+            plan, shards = self.monitor.plan, [self._shards[agent] for agent in candidate.agents]
+            try:
+                self.monitor.confirm(candidate, candidate.examine(plan, summariser(shards, plan.spec)), self._now)
+            except MirrormeshError as error:
+                self.monitor.confirm(candidate, error, self._now)
         lost = self.monitor.run.missing_agents
         if len(lost) > self._lost:
             self._lost = len(lost)

@@ -124,3 +124,18 @@ def test_a_text_column_with_one_value_is_named_in_a_warning(tmp_path):
     run = simulate({"data": {"dataset": str(path), "target": "sales"}, "topology": {"nodes": 2}}).run
     assert dict(zip(run.features, run.x, strict=True)) == pytest.approx({"intercept": 3, "area": 2})
     assert any("'town' has the same value in every row" in warning for warning in run.warnings)
+
+
+@pytest.mark.parametrize("level", ["a", "b"])
+def test_a_level_with_only_zeros_is_named_even_if_it_is_the_baseline(tmp_path, level):
+    path = tmp_path / "counts.csv"
+    path.write_text("g,y\n" + "".join(f"{g},{0 if g == level else k + ord(g) % 5}\n" for g in "abc" for k in range(3)))
+    spec = {"data": {"dataset": str(path), "target": "y"}, "problem": {"loss": "poisson"}, "topology": {"nodes": 2}}
+    with pytest.raises(DataError, match=f"the coefficients of 'g={level}' grow"):
+        simulate(spec)
+
+
+@pytest.mark.parametrize(("plane", "names"), [([0, 0, 1, 0, 0], "'x2'"), ([0, 1, 0, -1, 0], "'x1', 'x3'")])
+def test_separation_is_blamed_on_the_fewest_columns(plane, names):
+    features = np.random.default_rng(0).normal(size=(200, 5))
+    assert f"the coefficients of {names} grow" in refusal(features, features @ plane > 0, "logistic")
