@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mirrormesh.cli.options import MAX_LOCAL_NODES, AsJson, CsvPath, SpecPath
+from mirrormesh.cli.options import MAX_LOCAL_NODES, AsJson, CsvPath, Plugins, SpecPath
 from mirrormesh.errors import SpecError, StartupError
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ def up(
         list[Path] | None,
         typer.Option(exists=True, file_okay=False, help="A node's own data folder: once per node, in order."),
     ] = None,
+    plugins: Plugins = None,
 ) -> None:
     """Keep a local cluster of real processes going until Ctrl-C."""
     from mirrormesh.cli.display import note, printable
@@ -58,10 +59,10 @@ def up(
         print(printable(f"State and logs: {cluster.state_dir}{kept}"))
         print(f"Ready at {cluster.url}", flush=True)
         note("Open that address, or use `mirrormesh run`. Ctrl-C stops the cluster.")
-        _liveness(cluster)
+        _report_ends(cluster)
 
 
-def _liveness(cluster: "LocalCluster") -> None:
+def _report_ends(cluster: "LocalCluster") -> None:
     """Killing a process is an experiment, so it is reported and not undone."""
     from mirrormesh.cli.display import note
 
@@ -104,6 +105,7 @@ def simulate(
         bool, typer.Option("--continuous", help="Integrate the paper's differential equation instead.")
     ] = False,
     until: Annotated[float | None, typer.Option(help="The latest time at which --continuous ends.")] = None,
+    plugins: Plugins = None,
 ) -> None:
     """Do a run in this one process. data.dataset may be a file's path."""
     from mirrormesh.cli.display import show_warnings, working

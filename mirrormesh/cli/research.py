@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mirrormesh.cli.options import AsJson, SpecPath
+from mirrormesh.cli.options import AsJson, Plugins, SpecPath
 from mirrormesh.errors import PeerError, SpecError
 
 if TYPE_CHECKING:
     from mirrormesh.research.linear_rate import Analysis
 
 
-def analyze(spec: SpecPath = None, as_json: AsJson = False) -> None:
+def analyze(spec: SpecPath = None, as_json: AsJson = False, plugins: Plugins = None) -> None:
     """Predict the rate and the largest stable step, from the paper's theorem."""
     from mirrormesh.cli.display import note, working
     from mirrormesh.cli.specfile import load_spec

@@ -29,7 +29,7 @@ class Candidate(NamedTuple):
 
     def examine(self, plan: Plan, probe: Summariser) -> QuadraticModel:
         """Slow, and changes nothing, so it may run in a thread. `probe` covers the candidate's agents."""
-        return model_near(Problem.of(plan.spec), probe, plan.features, self.x, plan.encoding)
+        return model_near(Problem.of(plan.spec.with_plugin_digests()), probe, plan.features, self.x, plan.encoding)
 
 
 class RunMonitor:

@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import subprocess
@@ -60,9 +61,9 @@ def nodes(site):
     class Uneven(LocalCluster):
         def command(self, name):
             python, *arguments = super().command(name)
-            return [python, *["-E"] * (name == "node-2"), *arguments]  # -E ignores PYTHONPATH
+            return ["env", f"PYTHONPATH={ROOT}"] * (name == "node-2") + [python, *arguments]
 
-    with Uneven(3, env={"PYTHONPATH": str(site)}) as cluster:
+    with Uneven(3, env={"PYTHONPATH": f"{site}{os.pathsep}{ROOT}"}) as cluster:
         yield cluster
 
 
