@@ -8,6 +8,7 @@ import asyncio
 import logging
 import math
 import time
+from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import aclosing
 
@@ -15,7 +16,7 @@ from mirrormesh.agent.incoming_link import IncomingLink
 from mirrormesh.agent.round_machine import RoundMachine
 from mirrormesh.errors import NotFoundError, PeerError
 from mirrormesh.network.control_messages import Assignment
-from mirrormesh.network.frames import POLL_SECONDS, Codec, Kind, Timing
+from mirrormesh.network.frames import HEADER_BYTES, POLL_SECONDS, UNTIMED, Codec, Kind, Timing
 from mirrormesh.service.notifier import Notifier
 from mirrormesh.service.options import ServiceOptions
 from node.peer_connections import PeerConnection, PullConnection, StreamConnection
@@ -23,6 +24,8 @@ from node.peer_connections import PeerConnection, PullConnection, StreamConnecti
 log = logging.getLogger(__name__)
 
 _GRACE_SECONDS = 3.0
+_ERROR_CHARACTERS = 1000
+_ERRORS_KEPT = 1000
 
 
 class Exchange:
@@ -39,6 +42,7 @@ class Exchange:
         self._codec = Codec(assignment.run, rounds.message_shape, rounds.max_rounds)
         self._transit_seconds = dict.fromkeys(rounds.incoming_links, math.nan)
         self._streams: dict[int, object] = {}
+        self._errors: Counter[str] = Counter()
         self._closed = False
 
     def now(self) -> float:
@@ -61,27 +65,29 @@ class Exchange:
             if self._closed or (left := give_up_at - self.now()) <= 0:
                 return Kind.NOTHING_YET, wanted - 1, self._codec.notice(rounds.agent, Kind.NOTHING_YET)
             await self.published.wait(left)
-        hold_seconds = rounds.injector.hold_seconds(target, self.now())
-        if hold_seconds == math.inf:
-            return Kind.LOST, frame.round, self._codec.notice(rounds.agent, Kind.LOST, frame.round)
+        size = frame.size
+        hold_seconds, lost, silent = rounds.injector.fate(target, self.now(), size)
         if hold_seconds:
-            hold_seconds = await self._hold(hold_seconds)
+            hold_seconds = await self._hold(hold_seconds, target, size)
+        if lost:
+            kind = Kind.TIMED_OUT if silent else Kind.LOST
+            return kind, frame.round, self._codec.notice(rounds.agent, kind, frame.round, size)
         timing = Timing(hold_seconds, self.now(), self._transit_seconds[target])
         return frame.kind, frame.round, self._codec.encode(rounds.agent, frame, timing)
 
-    async def _hold(self, seconds: float) -> float:
-        """Wait this long, or until the delay is cleared. Returns how long that was."""
-        began_at = self.now()
+    async def _hold(self, seconds: float, target: int, size: int) -> float:
+        """Wait this long, or until the fault is cleared. Returns how long that was."""
+        began_at, link = self.now(), (self._rounds.agent, target)
         while not self._closed and (left := began_at + seconds - self.now()) > 0:
             await self.published.wait(left)
-            seconds = min(seconds, self._rounds.injector.longest_hold_seconds(began_at))
+            seconds = min(seconds, self._rounds.injector.longest_hold_seconds(began_at, link, size))
         return self.now() - began_at
 
     async def stream(self, target: int, wanted: int) -> AsyncIterator[bytes]:
         """Frames until one is lost. A neighbour has one stream: opening another ends this one."""
         self._streams[target] = mine = object()
         kind: int = Kind.MESSAGE
-        while kind != Kind.LOST and not self._closed and self._streams[target] is mine:
+        while kind < Kind.LOST and not self._closed and self._streams[target] is mine:
             kind, round, raw = await self.answer(target, wanted)
             wanted = round + 1
             yield raw
@@ -94,35 +100,48 @@ class Exchange:
                     pause_seconds = await self._request(connection, incoming)
                 except PeerError as error:
                     incoming.counters.rejected += 1
-                    if incoming.counters.rejected.bit_count() == 1:
-                        log.warning("agent %d sent %s", incoming.source, error, extra={"run": self._run})
-                    pause_seconds = incoming.failed()
+                    pause_seconds = self._failed(incoming, f"it sent {error}")
                 if pause_seconds:
                     await asyncio.sleep(pause_seconds)
+
+    def _failed(self, incoming: IncomingLink, cause: str) -> float:
+        """Keep the cause of a failed request, log it ever more seldom, and return the pause before the next."""
+        source = incoming.source
+        incoming.counters.last_error = error = f"{self.peers[source]}: {cause}"[:_ERROR_CHARACTERS]
+        if error not in self._errors and len(self._errors) >= _ERRORS_KEPT:
+            self._errors.clear()
+        self._errors[error] += 1
+        if self._errors[error].bit_count() == 1:
+            log.warning("no message from agent %d at %s", source, error, extra={"run": self._run})
+        return incoming.failed()
 
     async def _request(self, connection: PeerConnection, incoming: IncomingLink) -> float:
         """One request, read to its end. Returns the pause before the next."""
         if incoming.source not in self.peers:
             return incoming.failed()
-        rounds, length = self._rounds, self._codec.length
-        route = "stream" if self._streamed else "message"
-        url = f"{self.peers[incoming.source]}/v1/runs/{self._run}/{route}"
-        silence_seconds = POLL_SECONDS + _GRACE_SECONDS + sum(f.longest_hold_seconds for f in rounds.injector.faults)
+        rounds, codec, source = self._rounds, self._codec, incoming.source
+        url = f"{self.peers[source]}/v1/runs/{self._run}/{'stream' if self._streamed else 'message'}"
+        silence_seconds = POLL_SECONDS + _GRACE_SECONDS
+        if rounds.injector.faults:
+            silence_seconds += rounds.injector.longest_hold_seconds(None, (source, rounds.agent), codec.length)
         pause_seconds: float | None = None
-        buffer = b""
+        buffer = bytearray()
 
         def take(chunk: bytes) -> None:
-            nonlocal buffer, pause_seconds
-            buffer += chunk
-            while self._streamed and len(buffer) >= length:
-                pause_seconds, buffer = self._accept(incoming, buffer[:length]), buffer[length:]
-            if len(buffer) > length:
-                raise PeerError(f"a frame of over {length} bytes")
+            nonlocal pause_seconds
+            buffer.extend(chunk)
+            while self._streamed and len(buffer) >= HEADER_BYTES:
+                if len(buffer) < (length := codec.length_of(source, buffer)):
+                    break
+                pause_seconds = self._accept(incoming, bytes(buffer[:length]))
+                del buffer[:length]
+            if len(buffer) > codec.length:
+                raise PeerError(f"a frame of over {codec.length} bytes")
 
         if not await connection.read(url, f"to={rounds.agent}&round={incoming.wanted}", silence_seconds, take):
-            return incoming.failed()
+            return self._failed(incoming, connection.error) if connection.error else incoming.failed()
         if buffer or not self._streamed:
-            pause_seconds = self._accept(incoming, buffer)
+            pause_seconds = self._accept(incoming, bytes(buffer))
         if pause_seconds is None:
             return incoming.failed() if self._streamed else 0.0
         return pause_seconds
@@ -132,16 +151,17 @@ class Exchange:
         frame, timing = self._codec.decode(incoming.source, raw)
         if frame.kind == Kind.NOTHING_YET:
             return None
-        if frame.kind == Kind.LOST:
+        if frame.kind >= Kind.LOST:
             self.arrived.fire()
-            return incoming.dropped(frame.round)
+            return incoming.dropped(frame.round, frame.lost_bytes, silent=frame.kind == Kind.TIMED_OUT)
         if frame.round < incoming.wanted:
             raise PeerError("a frame from before the round that was asked for")
         now = self.now()
         incoming.receive(frame, now)
-        self._transit_seconds[incoming.source] = transit_seconds = now - timing.sent_at
-        round_trip_seconds = transit_seconds + timing.transit_seconds + timing.held_seconds
-        if 0 <= round_trip_seconds < 3600:
-            incoming.timed(round_trip_seconds)
+        if timing is not UNTIMED:
+            self._transit_seconds[incoming.source] = transit_seconds = now - timing.sent_at
+            round_trip_seconds = transit_seconds + timing.transit_seconds + timing.held_seconds
+            if 0 <= round_trip_seconds < 3600:
+                incoming.timed(round_trip_seconds)
         self.arrived.fire()
         return None

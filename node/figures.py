@@ -8,6 +8,7 @@ from node.worker import Worker
 _LINK_COUNTERS = {
     "messages": "Frames received",
     "bytes": "Bytes of frames received",
+    "bytes_sent": "Bytes of frames that the neighbour sent, with the lost and repeated ones",
     "retries": "Requests that had to be repeated",
     "drops": "Frames that a fault took",
     "rejected": "Frames refused as unusable",

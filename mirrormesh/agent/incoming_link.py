@@ -32,10 +32,13 @@ class LinkCounters:
     max_staleness: int
     round_trip_ms: float | None
     down: bool
+    bytes_sent: int = 0
+    last_error: str | None = None
 
 
 class IncomingLink:
     def __init__(self, link: Link, network: NetworkSpec, frame_bytes: int) -> None:
+        """`frame_bytes` is the size of a plain message's frame."""
         self.source = link.source
         self.counters = LinkCounters(**link.model_dump(include={*LinkCounters.__slots__} - {"down"}), down=False)
         self.newest = -1
@@ -55,7 +58,9 @@ class IncomingLink:
     def receive(self, frame: Frame, now: float) -> None:
         counters = self.counters
         counters.messages += 1
-        counters.bytes += self._frame_bytes
+        size = self._frame_bytes if frame.body is None else frame.size
+        counters.bytes += size
+        counters.bytes_sent += size
         self._failures = 0
         if frame.round < self.wanted:
             return
@@ -70,9 +75,16 @@ class IncomingLink:
         if len(self._frames) > _HELD_FRAMES:
             del self._frames[next(iter(self._frames))]
 
-    def dropped(self, round: int) -> float:
-        """Note a lost frame, and return the pause before the next request. Only sync rounds ask for it again."""
+    def dropped(self, round: int, size: int = 0, silent: bool = False) -> float:
+        """Note a lost frame, and return the pause before the next request.
+
+        After a notice only sync rounds ask for it again. After a silent loss the time-out has been pause enough.
+        """
         self.counters.drops += 1
+        self.counters.bytes_sent += size
+        if silent:
+            self.counters.retries += 1
+            return 0.0
         if self._sync:
             return self.failed()
         self.wanted = max(self.wanted, round + 1)

@@ -22,7 +22,7 @@ from mirrormesh.errors import SpecError
 from mirrormesh.faults import Injector
 from mirrormesh.network.control_messages import Assignment, Report
 from mirrormesh.network.frames import Frame, Kind, frame_bytes
-from mirrormesh.network.snapshots import ROUND, next_sampled, snapshot
+from mirrormesh.network.snapshots import ROUND, VECTORS, next_sampled, snapshot
 from mirrormesh.problems.definition import Problem
 from mirrormesh.problems.local_objective import LocalObjective
 from mirrormesh.problems.shard import Shard
@@ -55,7 +55,7 @@ class RoundMachine:
         spec = assignment.spec
         self.agent = assignment.agent.agent
         self.max_rounds = spec.stop.max_rounds
-        self.injector = Injector(self.agent, spec.seed)
+        self.injector = Injector(self.agent, spec.seed, retry_seconds=spec.network.retry_ms / 1000)
         self.round = 0
         self.diverged = False
         self.failure: str | None = None
@@ -174,12 +174,13 @@ class RoundMachine:
         )
         if outcome.loss is not None:
             received = sum(incoming.counters.bytes for incoming in incoming_links)
-            self._snapshots.append(snapshot(self.round, now, received, x, *outcome.loss))
+            sent = sum(incoming.counters.bytes_sent for incoming in incoming_links)
+            self._snapshots.append(snapshot(self.round, now, received, x, *outcome.loss, sent=sent))
             self._next_sample = min(next_sampled(self.round), self.max_rounds)
 
     def report(self, now: float) -> Report:
         """The snapshots that are not yet acknowledged, oldest first, and the counters."""
-        batch = _REPORT_VALUES // (2 * self._objective.size + 4)
+        batch = _REPORT_VALUES // (2 * self._objective.size + VECTORS)
         waiting = (
             []
             if self.finished

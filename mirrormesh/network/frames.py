@@ -3,11 +3,12 @@
     bytes 0-7    run id
           8-11   sender, uint32
           12-15  round, uint32
-          16-19  kind, uint32
-          20-39  timing: a float32 and two float64
-          40-    the vectors, float64
+          16     kind, plus 128 if the message is compressed
+          17-19  the body's length: how many float64 in a plain message, and otherwise how many bytes
+          20-39  timing: a float32 and two float64. A notice has none, and a compressed message every eighth round
+          then   the body: the vectors as float64, or what `compression` made of them, or a lost frame's size
 
-All are little-endian. Every frame of a run has the same length, so a stream needs no other framing.
+All are little-endian. A frame tells its own length, so a stream needs no other framing.
 """
 
 import math
@@ -20,8 +21,14 @@ import numpy as np
 from mirrormesh.arrays import Array
 from mirrormesh.errors import PeerError
 
-_HEADER = struct.Struct("<8sIIIfdd")
+_HEADER = struct.Struct("<8sIII")
+_TIMING = struct.Struct("<fdd")
+_COMPRESSED = 128
+_TIMED_ROUNDS = 8
+_SIZE_BYTES = 4
+_NO_VECTORS = np.empty((0, 0))
 
+HEADER_BYTES = _HEADER.size
 POLL_SECONDS = 2.0
 """The longest that a sender stays silent. It ends a long poll itself, as a cancelled request can leak a connection."""
 
@@ -33,12 +40,28 @@ class Kind(IntEnum):
     NOTHING_YET = 2
     LOST = 3
     """A fault took this round's message."""
+    TIMED_OUT = 4
+    """Ends the request that a silent loss left open, once the receiver's time-out has passed."""
 
 
 class Frame(NamedTuple):
     round: int
     vectors: Array
     kind: int = Kind.MESSAGE
+    body: bytes | None = None
+    """What crosses in place of the vectors, in a compressed message or a notice."""
+
+    @property
+    def size(self) -> int:
+        """On the wire, in bytes."""
+        if self.body is None:
+            return HEADER_BYTES + _TIMING.size + 8 * self.vectors.size
+        return HEADER_BYTES + _TIMING.size * _timed(self.kind, self.round) + len(self.body)
+
+    @property
+    def lost_bytes(self) -> int:
+        """The size of the frame that a notice stands for."""
+        return int.from_bytes(self.body or b"", "little")
 
 
 class Timing(NamedTuple):
@@ -50,36 +73,69 @@ class Timing(NamedTuple):
     """Arrival less `sent_at`, of the last frame that went the other way."""
 
 
+UNTIMED = Timing(sent_at=math.nan)
+
+
+def _timed(kind: int, round: int) -> bool:
+    """Whether a frame that is not a plain message has timing. On every one, it would outweigh 40 numbers of 4 bits."""
+    return kind <= Kind.DEAF and round % _TIMED_ROUNDS == 0
+
+
 def frame_bytes(shape: tuple[int, ...]) -> int:
-    return _HEADER.size + 8 * math.prod(shape)
+    """Of a plain message."""
+    return HEADER_BYTES + _TIMING.size + 8 * math.prod(shape)
 
 
 class Codec:
-    """Frames of one run, whose messages all have this shape."""
+    """Frames of one run, whose messages all have this shape, and if compressed `compressed_bytes` in their body."""
 
-    def __init__(self, run: str, shape: tuple[int, ...], max_rounds: int) -> None:
+    def __init__(self, run: str, shape: tuple[int, ...], max_rounds: int, compressed_bytes: int | None = None) -> None:
         self._run = bytes.fromhex(run)
         self._shape = shape
         self._max_rounds = max_rounds
-        self.length = frame_bytes(shape)
+        self._lengths: dict[int, int | None] = dict.fromkeys(Kind, _SIZE_BYTES)
+        """What a header may give as the body's length, by its byte 16."""
+        for kind in (Kind.MESSAGE, Kind.DEAF):
+            self._lengths |= {kind: math.prod(shape), kind + _COMPRESSED: compressed_bytes}
+        self.length = frame_bytes(shape) + max(0, (compressed_bytes or 0) - 8 * math.prod(shape))
+        """Of the longest frame."""
 
     def encode(self, sender: int, frame: Frame, timing: Timing) -> bytes:
-        header = _HEADER.pack(self._run, sender, frame.round, frame.kind, *timing)
-        return header + frame.vectors.astype("<f8", copy=False).tobytes()
+        round, vectors, kind, body = frame
+        if body is None:
+            header = _HEADER.pack(self._run, sender, round, kind | vectors.size << 8)
+            return header + _TIMING.pack(*timing) + vectors.astype("<f8", copy=False).tobytes()
+        header = _HEADER.pack(self._run, sender, round, kind | _COMPRESSED * (kind <= Kind.DEAF) | len(body) << 8)
+        return header + (_TIMING.pack(*timing) if _timed(kind, round) else b"") + body
 
-    def notice(self, sender: int, kind: Kind, round: int = 0) -> bytes:
+    def notice(self, sender: int, kind: Kind, round: int = 0, lost_bytes: int = 0) -> bytes:
         """A frame that carries no message."""
-        return self.encode(sender, Frame(round, np.zeros(self._shape), kind), Timing())
+        return self.encode(sender, Frame(round, _NO_VECTORS, kind, lost_bytes.to_bytes(_SIZE_BYTES, "little")), UNTIMED)
 
-    def decode(self, sender: int, raw: bytes) -> tuple[Frame, Timing]:
-        if len(raw) != self.length:
-            raise PeerError(f"a frame of {len(raw)} bytes, not {self.length}")
-        run, agent, round, kind, *timing = _HEADER.unpack_from(raw)
+    def length_of(self, sender: int, raw: bytes | bytearray) -> int:
+        """Of the frame that these bytes begin. They must hold its first `HEADER_BYTES`."""
+        run, agent, round, word = _HEADER.unpack_from(raw)
+        kind, length = word & 255, int(word >> 8)
         if run != self._run or agent != sender:
             raise PeerError("a frame from another run or agent")
-        if kind > Kind.LOST or round > self._max_rounds:
-            raise PeerError("a frame of an unknown kind, or beyond the last round")
-        values = np.frombuffer(raw, "<f8", offset=_HEADER.size)
-        if not np.isfinite(values).all():
-            raise PeerError("a frame with values that are not finite")
-        return Frame(round, values.reshape(self._shape), kind), Timing(*timing)
+        if self._lengths.get(kind) != length or round > self._max_rounds:
+            raise PeerError("a frame of an unknown kind or length, or beyond the last round")
+        if kind <= Kind.DEAF:
+            return HEADER_BYTES + _TIMING.size + 8 * length
+        return HEADER_BYTES + _TIMING.size * _timed(kind % _COMPRESSED, round) + length
+
+    def decode(self, sender: int, raw: bytes) -> tuple[Frame, Timing]:
+        if len(raw) < HEADER_BYTES or len(raw) != self.length_of(sender, raw):
+            raise PeerError(f"a frame of {len(raw)} bytes, which is not the length that it should have")
+        _, _, round, word = _HEADER.unpack_from(raw)
+        kind = word & 255
+        if kind <= Kind.DEAF:
+            values = np.frombuffer(raw, "<f8", offset=HEADER_BYTES + _TIMING.size)
+            if not np.isfinite(values).all():
+                raise PeerError("a frame with values that are not finite")
+            frame = Frame(round, values.reshape(self._shape), kind)
+        else:
+            frame = Frame(round, _NO_VECTORS, kind % _COMPRESSED, raw[-(word >> 8) :])
+            if not _timed(frame.kind, round):
+                return frame, UNTIMED
+        return frame, Timing(*_TIMING.unpack_from(raw, HEADER_BYTES))

@@ -1,7 +1,7 @@
 """Which rounds are measured, and how the agents' separate reports become one view of each.
 
-A snapshot is one row: round, seconds, bytes received, the local loss, x, and the local loss's gradient. The last
-three are in scaled coordinates.
+A snapshot is one row: round, seconds, bytes received, the local loss, bytes that were sent to the agent, x, and the
+local loss's gradient. The loss and the vectors are in scaled coordinates.
 """
 
 from collections import deque
@@ -9,9 +9,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from mirrormesh._base.limits import MAX_ROUNDS
 from mirrormesh.arrays import Array
 
-ROUND, SECONDS, BYTES, LOSS, VECTORS = range(5)
+ROUND, SECONDS, BYTES, LOSS, SENT, VECTORS = range(6)
 _DENSE_BITS = 10
 
 
@@ -21,8 +22,13 @@ def next_sampled(round: int) -> int:
     return (round // stride + 1) * stride
 
 
-def snapshot(round: int, seconds: float, received: int, x: Array, loss: float, gradient: Array) -> Array:
-    return np.concatenate(((round, seconds, received, loss), x, gradient))
+def snapshot(round: int, seconds: float, received: int, x: Array, loss: float, gradient: Array, sent: int = 0) -> Array:
+    return np.concatenate(((round, seconds, received, loss, sent), x, gradient))
+
+
+def counts_in_range(rows: Array) -> bool:
+    """Whether the round, time and byte counts of these snapshots are believable."""
+    return bool((np.abs(rows[:, [ROUND, SECONDS, BYTES, SENT]]) <= (MAX_ROUNDS, 1e12, 1e18, 1e18)).all())
 
 
 class Collator:

@@ -63,7 +63,7 @@ async def test_requests_share_a_connection_and_carry_the_token(kind, tmp_path):
         ((CHUNKED, PIECE), b"ab"),
         ((CHUNKED, PIECE, None), b"ab"),
         ((b"SSH-2.0-OpenSSH\r\n\r\n",), b""),
-        ((b"HTTP/1.1 404 Not Found\r\ncontent-length: 2\r\n\r\nab",), b""),
+        ((b"HTTP/1.1 401 Unauthorized\r\ncontent-length: 2\r\n\r\nab",), b""),
     ],
     ids=["silent", "falls silent", "hangs up", "not HTTP", "refuses"],
 )
@@ -72,6 +72,29 @@ async def test_a_broken_answer_fails_and_the_next_request_connects_anew(kind, tm
     async with peer(*script) as (url, connections), open_line(kind, tmp_path) as line:
         assert [await line.read(url, "round=1", 0.3, pieces.append) for _ in range(2)] == [False, False]
     assert (len(connections), b"".join(pieces)) == (2, 2 * taken)
+    assert line.error
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        (b"HTTP/1.1 100 Continue\r\n\r\n", 0.01, b"HTTP/1.1 103 Early Hints\r\nlink: x\r\n\r\n", CHUNKED, PIECE, END),
+        (b"HTTP/1.1 200 OK\r\n\r\na", 0.01, b"b", None),
+        (b"HTTP/1.0 200 OK\r\n\r\nab", None),
+        (b"HTTP/1.1 200 OK\r\nconnection: close\r\ncontent-length: 2\r\n\r\nab", 0.05, None),
+    ],
+    ids=["interim replies", "ends with the connection", "HTTP 1.0", "says that it will close"],
+)
+async def test_answers_that_a_proxy_may_give_are_whole(kind, tmp_path, script):
+    pieces = []
+    async with peer(*script) as (url, _), open_line(kind, tmp_path) as line:
+        assert [await line.read(url, "round=1", 5, pieces.append) for _ in range(2)] == [True, True]
+    assert b"".join(pieces) == b"abab"
+
+
+async def test_a_neighbour_that_is_between_runs_is_no_error(kind, tmp_path):
+    async with peer(b"HTTP/1.1 404 x\r\ncontent-length: 0\r\n\r\n") as (url, _), open_line(kind, tmp_path) as line:
+        assert (await line.read(url, "round=1", 5, len), line.error) == (False, "")
 
 
 async def test_an_answer_may_outlast_the_silence_that_is_allowed(kind, tmp_path):
@@ -100,3 +123,4 @@ async def test_tls_checks_the_issuer_and_the_name(kind, tmp_path, trusted, name)
     async with peer(CHUNKED, END, tls=context) as (url, connections), open_line(kind, tmp_path, tls_ca=path) as line:
         whole = await line.read(url, "round=1", 5, len)
     assert whole == any(connections) == (trusted and name == "127.0.0.1")
+    assert ("certificate" in line.error) != whole
