@@ -24,7 +24,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from mirrormesh.arrays import Array
-from mirrormesh.network.snapshots import BYTES, LOSS, SECONDS, VECTORS
+from mirrormesh.network.snapshots import BYTES, LOSS, SECONDS, SENT, VECTORS
 from mirrormesh.planning.plan import Plan
 from mirrormesh.problems.pooled_newton import QuadraticModel
 from mirrormesh.problems.shard import triangular
@@ -119,6 +119,7 @@ class ConvergenceMeter:
                 round=round,
                 seconds=rows[:, SECONDS].max(),
                 bytes=int(rows[:, BYTES].sum()),
+                bytes_sent=int(rows[:, SENT].sum()),
                 objective=objective,
                 gap=gap,
                 first_agent_gap=self._objective_and_gap(points[0], rows[:, LOSS], points, gradients, misfit)[1],

@@ -2,16 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from mirrormesh._base.limits import MAX_ROUNDS
 from mirrormesh.algorithms import ALGORITHMS
 from mirrormesh.arrays import Array
 from mirrormesh.errors import ConflictError, DataError, MirrormeshError
 from mirrormesh.monitoring.convergence import ConvergenceMeter, Reading
 from mirrormesh.monitoring.liveness import UNREACHABLE_SECONDS, LivenessTracker, name_of
 from mirrormesh.network.control_messages import REPORT_SECONDS, Report
-from mirrormesh.network.snapshots import LOSS, VECTORS, Collator
+from mirrormesh.network.snapshots import VECTORS, Collator, counts_in_range
 from mirrormesh.network.topologies import components, describe_parts
 from mirrormesh.planning.plan import Plan
 from mirrormesh.problems.definition import Problem
@@ -65,7 +62,7 @@ class RunMonitor:
         if rows.size:
             if rows.ndim != 2 or rows.shape[1] != VECTORS + 2 * len(self.plan.features):
                 raise DataError("report.snapshots: the rows have the wrong length for this run")
-            if not (np.abs(rows[:, :LOSS]) <= (MAX_ROUNDS, 1e12, 1e18)).all():
+            if not counts_in_range(rows):
                 raise DataError("report.snapshots: a round, time or byte count is out of range")
         agent = self.run.agents[report.agent]
         if self.run.finished or agent.status == "lost":

@@ -106,15 +106,16 @@ class World:
         if frame is None:
             sender.polls.append(puller)
             return
-        hold_seconds = sender.rounds.injector.hold_seconds(puller.rounds.agent, self._now)
-        if hold_seconds == math.inf:
-            self._after(LATENCY_SECONDS, self._drop, puller, source, frame)
+        hold_seconds, lost, silent = sender.rounds.injector.fate(puller.rounds.agent, self._now, frame.size)
+        if lost:
+            self._after(LATENCY_SECONDS + hold_seconds, self._drop, puller, source, frame, silent)
         else:
             incoming.timed(LATENCY_SECONDS + hold_seconds)
             self._after(LATENCY_SECONDS + hold_seconds, self._deliver, puller, source, frame)
 
-    def _drop(self, puller: _Process, source: int, frame: Frame) -> None:
-        self._after(puller.rounds.incoming_links[source].dropped(frame.round), self._pull, puller, source)
+    def _drop(self, puller: _Process, source: int, frame: Frame, silent: bool) -> None:
+        pause_seconds = puller.rounds.incoming_links[source].dropped(frame.round, frame.size, silent)
+        self._after(pause_seconds, self._pull, puller, source)
         self._consider(puller)
 
     def _deliver(self, puller: _Process, source: int, frame: Frame) -> None:
