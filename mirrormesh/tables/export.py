@@ -2,9 +2,18 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from numbers import Integral, Real
+
+# Controls, line separators, direction marks and half surrogates. Joiners stay, as Persian words and emoji need them.
+_INVISIBLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def visible(text: str, keep: str = "") -> str:
+    """Spells out, as in `\\x1b`, each character that could steer a terminal or reorder the text around it."""
+    return _INVISIBLE.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], text)
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -21,6 +30,6 @@ def _cell(value: object) -> str:
         return str(value)
     if isinstance(value, Real):
         return repr(float(value))
-    text = str(value)
+    text = visible(str(value), keep="\t\r\n")
     is_formula = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(tuple("=+-@＝＋－＠"))
     return f"'{text}" if is_formula else text
