@@ -1,19 +1,32 @@
 # Every target sets up what it needs in .venv. PYTHON must be 3.11 or later.
 PYTHON ?= python3
+NEWEST_PYTHON ?= $(PYTHON)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+# What the jobs on other versions run: real nodes, the command line, the reading of files, the store and the solvers.
+CORE_TESTS := tests/cli tests/service tests/tables tests/coordinator/test_runs.py tests/coordinator/test_store.py \
+	tests/algorithms/test_settings.py tests/algorithms/test_real_nodes.py
 
-.PHONY: demo test test-slow lint bench constraints
+.PHONY: demo test test-slow test-lowest test-newest lint bench constraints
 
 demo: .venv/run.stamp
 	$(BIN)/mirrormesh demo
 
 test: .venv/dev.stamp
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
 
-# Long cases on real processes, installs from a wheel and from git, and the compose cluster.
+# Long cases on real processes, installs from a wheel and from git, containers, and a Kubernetes API server.
 test-slow: .venv/dev.stamp
-	$(BIN)/pytest -m "slow or install or container"
+	$(PYTEST) -m "slow or install or container"
+
+# On the lower bounds in pyproject.toml. Old libraries warn of each other, which is no fault of ours.
+test-lowest: .venv/lowest/stamp
+	.venv/lowest/bin/pytest -o cache_dir=.venv/lowest/cache -W ignore::DeprecationWarning $(CORE_TESTS)
+
+# On the newest libraries, and the Python given as in `make test-newest NEWEST_PYTHON=python3.15`.
+test-newest: .venv/newest/stamp
+	.venv/newest/bin/pytest -o cache_dir=.venv/newest/cache $(CORE_TESTS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -32,6 +45,12 @@ constraints: | $(BIN)/python
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/%/stamp: pyproject.toml .ci/requirements.py | $(BIN)/python
+	$(if $(filter newest,$*),$(NEWEST_PYTHON),$(PYTHON)) -m venv --clear $(@D)
+	$(BIN)/python .ci/requirements.py $* > $(@D)/requirements.txt
+	$(@D)/bin/pip install --quiet --disable-pip-version-check --no-compile -r $(@D)/requirements.txt -e .
+	touch $@
 
 .venv/run.stamp: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -c constraints.txt -e .

@@ -52,7 +52,7 @@ spec:
           livenessProbe: {httpGet: {path: /healthz, port: http}, timeoutSeconds: 5, failureThreshold: 6}
           resources:
             requests: {cpu: 250m, memory: 512Mi}
-            limits: {cpu: "2", memory: 4Gi}
+            limits: {cpu: "2", memory: 8Gi}  # for a table at the limit on cells
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
+from mirrormesh._base.plugin_folder import use_folder
 from mirrormesh.errors import StartupError
 
 
@@ -91,6 +92,7 @@ class Parser:
         self.option("--tls-key", type=Path, help="its private key, unless the certificate's file holds it")
         self.option("--tls-ca", type=Path, help="trust this CA, in place of the system's, in other services")
         self.option("--allowed-hosts", type=_names, default=(), help="more names to answer to, with commas")
+        self.option("--plugins", type=Path, help="a folder of .py files, whose contents a spec names as file:name")
         self.option("--log-format", type=_one_of("text", "json"), default="text", help="text or json")
         levels = _one_of("debug", "info", "warning", "error")
         self.option("--log-level", type=levels, default="info", help="debug, info, warning or error")
@@ -118,5 +120,6 @@ class Parser:
         arguments = self._parser.parse_args(argv)
         if arguments.tls_key and not arguments.tls_cert:
             self._parser.error("--tls-key needs --tls-cert")
+        use_folder(arguments.plugins)
         common = {f.name: getattr(arguments, f.name) for f in fields(ServiceOptions) if f.name != "token"}
         return ServiceOptions(token=clean_token(os.environ.get("MIRRORMESH_TOKEN")), **common), arguments

@@ -7,7 +7,10 @@ import sys
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from typer.main import get_command
+from typer.testing import CliRunner
 
+from mirrormesh.cli.app import app
 from mirrormesh.results import Run
 from tests.cli.support import COMMAND, PIPES, assert_pooled_sites, mirrormesh
 from tests.waiting import until
@@ -104,6 +107,12 @@ def test_an_error_is_one_line(arguments, message, dead_url, tmp_path, monkeypatc
     assert (done.returncode, done.stdout) == (2, "")
     assert line.startswith("error: ")
     assert message in line
+
+
+def test_every_command_has_its_help():
+    for words in ([], *([name] for name in get_command(app).commands)):
+        result = CliRunner().invoke(app, [*words, "--help"])
+        assert (result.exit_code, "Usage:" in result.output) == (0, True), result.exception
 
 
 def test_help_imports_nothing_heavy():

@@ -48,18 +48,24 @@ def count_nodes(client, status="ready"):
 
 
 @cache
-def compose_command():
-    for command in (["docker", "compose"], ["docker-compose"]):
+def compose_commands():
+    """One command for each version that is installed, those earliest on PATH first."""
+    programs = [shutil.which("docker-compose", path=folder) for folder in os.get_exec_path()]
+    versions = {}
+    for command in [*([program] for program in programs if program), ["docker", "compose"]]:
         if succeeds(*command, "version"):
-            return command
-    pytest.skip("neither `docker compose` nor `docker-compose` is installed")
+            versions.setdefault(output(*command, "version", "--short"), command)
+    if not versions:
+        pytest.skip("neither `docker compose` nor `docker-compose` is installed")
+    return list(versions.values())
 
 
 class Compose:
     """A compose file as it is, under a project name, image name and port that are this test's own."""
 
-    def __init__(self, folder, base_image):
+    def __init__(self, folder, base_image, command=None):
         port = free_port()
+        self._command = command or compose_commands()[0]
         self.project = unique_name()
         self.url = f"http://127.0.0.1:{port}"
         self._folder = folder
@@ -69,12 +75,13 @@ class Compose:
             "COMPOSE_PROJECT_NAME": self.project,
             "COMPOSE_HTTP_TIMEOUT": "300",
             "MIRRORMESH_IMAGE": self.project,
+            "MIRRORMESH_PLUGINS": "",
             "MIRRORMESH_PORT": str(port),
             "MIRRORMESH_TOKEN": "",
         }
 
     def __call__(self, *arguments, stdin=""):
-        return output(*compose_command(), *arguments, cwd=self._folder, env=self._env, input=stdin)
+        return output(*self._command, *arguments, cwd=self._folder, env=self._env, input=stdin)
 
     def container(self, service):
         return self("ps", "--all", "--quiet", service).strip()
@@ -82,7 +89,6 @@ class Compose:
     @contextmanager
     def running(self, nodes):
         """No image has this name yet, so `up` must build it, as on a user's first start."""
-        compose_command()
         try:
             self("up", "--detach")
             with Client(self.url, token="") as self.client:

@@ -71,6 +71,11 @@ def test_two_hundred_rounds_reach_eight_digits(client):
     assert worst_error(run) < 1e-8
 
 
+def test_every_service_has_the_plug_in_folder(client):
+    run = client.run({"problem": {"loss": "mirrormesh_example:PseudoHuber"}}, timeout_seconds=300)
+    assert run.status == "converged", run.reason
+
+
 def test_containers_are_healthy_unprivileged_and_from_one_image(compose):
     def inspect():
         return json.loads(docker("inspect", *compose("ps", "--quiet").split()))

@@ -29,4 +29,4 @@ def test_only_the_coordinator_is_published_and_only_on_loopback(file):
 @pytest.mark.parametrize("file", FILES)
 def test_the_default_base_image_is_the_dockerfiles(file):
     base = re.search(r"^ARG BASE_IMAGE=(python:.*-slim)$", (ROOT / "Dockerfile").read_text(), re.MULTILINE)[1]
-    assert services(file)["coordinator"]["build"]["args"] == {"BASE_IMAGE": f"${{BASE_IMAGE:-{base}}}"}
+    assert services(file)["coordinator"]["build"]["args"]["BASE_IMAGE"] == f"${{BASE_IMAGE:-{base}}}"

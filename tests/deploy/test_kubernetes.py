@@ -8,7 +8,10 @@ import kubernetes_validate
 import pytest
 import yaml
 
+from mirrormesh.tables.limits import MAX_CELLS
+from tests.deploy.api_server import control_plane
 from tests.deploy.manifests import DEPLOY, objects, one, services_of
+from tests.waiting import until
 
 VERSIONS = ("1.30", "1.37")
 
@@ -44,6 +47,33 @@ def test_kustomize_puts_out_the_objects_that_were_validated(tmp_path):
         return {(item["kind"], item["metadata"]["name"]): item for item in items}
 
     assert by_name(yaml.safe_load_all(output)) == by_name(objects())
+
+
+@pytest.mark.slow
+def test_a_real_api_server_admits_every_pod_under_the_restricted_policy(tmp_path):
+    with control_plane(tmp_path) as kubectl:
+
+        def succeeds(*arguments):
+            done = kubectl("--namespace", "research", *arguments)
+            assert (done.returncode, done.stderr) == (0, "")  # a warning would be there too
+            return done.stdout
+
+        succeeds("create", "namespace", "research")
+        policy = [f"pod-security.kubernetes.io/{mode}=restricted" for mode in ("enforce", "warn")]
+        succeeds("label", "namespace", "research", *policy)
+        succeeds("create", "secret", "generic", "mirrormesh", "--from-literal=token=a-token")
+        succeeds("apply", "--kustomize", DEPLOY)
+        until(lambda: succeeds("get", "pods", "--output", "name", "--ignore-not-found").count("pod/") == 11)
+        succeeds("scale", "statefulset/mirrormesh-node", "--replicas", "16")
+        until(lambda: "pod/mirrormesh-node-15" in succeeds("get", "pods", "--output", "name"))
+        assert "violates PodSecurity" in kubectl("--namespace", "research", "run", "plain", "--image=mirrormesh").stderr
+
+
+def test_memory_limits_hold_four_copies_of_the_largest_table():
+    for workload in (one("Deployment"), one("StatefulSet")):
+        (container,) = workload["spec"]["template"]["spec"]["containers"]
+        limit_bytes = int(container["resources"]["limits"]["memory"].removesuffix("Gi")) * 2**30
+        assert workload["spec"]["replicas"] * limit_bytes >= 4 * 8 * MAX_CELLS
 
 
 @pytest.mark.parametrize("kind", ["Deployment", "StatefulSet"])

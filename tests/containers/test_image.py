@@ -1,0 +1,46 @@
+"""The image is trimmed, so this checks its size and uses each library that lost files."""
+
+import pandas as pd
+
+from tests.containers.engine import MARKS, docker
+
+pytestmark = MARKS
+
+MAX_BYTES_ABOVE_BASE = 450e6
+USES_EVERYTHING = """
+import importlib, pathlib, pkgutil
+from importlib.metadata import distribution
+import coordinator, mirrormesh, node
+from matplotlib.figure import Figure
+from mirrormesh.spec import ReadOptions
+from mirrormesh.tables import read_table
+
+for package in (coordinator, mirrormesh, node):
+    for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
+        try:
+            module.name.endswith("__main__") or importlib.import_module(module.name)
+        except ModuleNotFoundError as error:
+            assert error.name in ("cvxpy", "dask", "distributed"), error
+for name in ("table.csv", "table.xlsx"):
+    assert read_table(pathlib.Path("/data", name), ReadOptions()).rows == 2
+figure = Figure()
+figure.subplots().semilogy([1, 1e-8])
+figure.savefig("/tmp/plot.png"), figure.savefig("/tmp/plot.pdf")
+assert distribution("plotly").locate_file("plotly/package_data/plotly.min.js").exists()
+"""
+
+
+def test_the_image_is_small_and_has_lost_no_feature(lab, base_image, tmp_path):
+    def size(image):
+        return int(docker("image", "inspect", "--format", "{{.Size}}", image))
+
+    assert size(lab) - size(base_image) <= MAX_BYTES_ABOVE_BASE
+    table = pd.DataFrame({"a": [1.5, 2], "b": ["x", "y"]})
+    table.to_csv(tmp_path / "table.csv", index=False)
+    table.to_excel(tmp_path / "table.xlsx", index=False)
+    tmp_path.chmod(0o755)
+    run = ("run", "--rm", "--network=none", "--read-only", "--tmpfs=/tmp", f"--volume={tmp_path}:/data:ro", lab)
+    docker(*run, "python", "-c", USES_EVERYTHING)
+    for command in ("simulate", "analyze"):
+        docker(*run, "mirrormesh", command)
+    assert docker(*run, "pip", "check") == "No broken requirements found."
