@@ -1,7 +1,8 @@
 """What a run looks like from outside, from the coordinator and the simulator alike."""
 
+import heapq
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field, model_validator
 
@@ -120,6 +121,9 @@ class RunSummary(BaseModel):
     warnings: list[str] = []
     spec: Spec = Field(description="With every automatic choice filled in")
     waiting: str | None = Field(None, description="What a queued run waits for")
+    faults: list[Fault] | None = Field(
+        None, description="As `network.faults` would repeat them, once any was added or cleared during the run"
+    )
     created_at: datetime | None = None
     round: int = 0
     elapsed_seconds: float = 0
@@ -136,10 +140,8 @@ class RunSummary(BaseModel):
 class Run(RunSummary):
     requested: dict[str, Any] | None = Field(None, description="The spec as it was given")
     stopping_test: str | None = Field(None, description="The test that `converged` stands for in this run")
-    faults: list[Fault] | None = Field(
-        None, description="As `network.faults` would repeat them, once any was added or cleared during the run"
-    )
     features: list[str]
+    feature_count: int | None = Field(None, description="Of the whole run, where only the largest are shown")
     x: list[float] | None = Field(None, description="The mean of the agents' x, in the data's own units")
     standard_errors: list[float] | None = None
     degrees_of_freedom: float | None = Field(None, description="Of the t statistics; null where they are z statistics")
@@ -152,6 +154,22 @@ class Run(RunSummary):
     dropped_rows: int = 0
     encoding: Encoding | None = Field(None, description="How a table's columns become the features")
 
+    def with_largest(self, count: int | None) -> Self:
+        """For display: if it has more coefficients than this, a copy with only the largest, the largest first."""
+        if count is None or len(self.features) <= count:
+            return self
+        x = self.x
+        kept = range(count) if x is None else heapq.nlargest(count, range(len(x)), key=lambda j: abs(x[j]))
+        lists = {"features": self.features, "x": x, "standard_errors": self.standard_errors}
+        return self.model_copy(
+            update={name: values and [values[j] for j in kept] for name, values in lists.items()}
+            | {
+                "feature_count": self.feature_count or len(self.features),
+                "agents": [agent.model_copy(update={"x": None}) for agent in self.agents],
+                "encoding": self.encoding and self.encoding.model_copy(update={"features": [], "columns": []}),
+            }
+        )
+
     def coefficients(self) -> list[Coefficient]:
         """One for each feature, with Wald tests and intervals where the fit has standard errors."""
         named = zip(self.features, self.x or (), strict=False)
@@ -162,7 +180,7 @@ class Run(RunSummary):
 
         freedom = self.degrees_of_freedom or _NORMAL_FREEDOM
         if self.degrees_of_freedom is None and self.spec.problem.loss == "least_squares":  # stored in format 1
-            freedom = self.rows - len(rows)
+            freedom = self.rows - (self.feature_count or len(rows))
         half_width = float(stdtrit(freedom, 0.975))
         for row, error in zip(rows, self.standard_errors, strict=True):
             row.standard_error = error
