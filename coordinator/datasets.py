@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coordinator.store import Store
-from mirrormesh.errors import ConflictError, NotFoundError
-from mirrormesh.planning.datasets import BUILTIN, builtin_table, design_of
+from mirrormesh.errors import ConflictError, NotFoundError, SpecError
+from mirrormesh.planning.datasets import BUILTIN, BUILTIN_TARGET, builtin_table, design_of
 from mirrormesh.planning.splits import split, wanted_agents
 from mirrormesh.problems.shard import Shard
 from mirrormesh.results import Dataset
 from mirrormesh.spec import ReadOptions, Spec
-from mirrormesh.tables import Encoding, Table, read_table
+from mirrormesh.tables import MAX_COLUMNS, Encoding, Table, read_table
+from mirrormesh.tables.indexed import column_names
 
 
 class Cut(NamedTuple):
@@ -29,11 +30,10 @@ class Datasets:
         self._lock = threading.Lock()
         self._table: tuple[str, Table] | None = None
         self._cut: tuple[object, Cut] | None = None
+        self._cut_is_stored = False
 
     def all(self) -> list[Dataset]:
-        tables = {name: builtin_table(name) for name in BUILTIN}
-        builtin = [Dataset(id=k, name=k, rows=t.rows, columns=t.columns, builtin=True) for k, t in tables.items()]
-        return builtin + self._store.datasets()
+        return [_about(builtin_table(name), name, name) for name in BUILTIN] + self._store.datasets()
 
     def find(self, key: str) -> Dataset:
         """By id, or else the newest of that name."""
@@ -47,7 +47,7 @@ class Datasets:
         if name in BUILTIN:
             raise ConflictError(f"name: {name} is built in; choose another name")
         table = read_table(scratch, options)
-        dataset = Dataset(id=secrets.token_hex(8), name=name, rows=table.rows, columns=table.columns)
+        dataset = _about(table, secrets.token_hex(8), name)
         self._store.add_dataset(dataset, options, scratch)
         with self._lock:
             self._table = (dataset.id, table)
@@ -60,14 +60,21 @@ class Datasets:
         with self._lock:
             self._table = self._cut = None
 
-    def cut(self, spec: Spec) -> Cut:
-        """The shards of a spec whose data.dataset is an id."""
+    def cut(self, spec: Spec, encoding: Encoding | None = None) -> Cut:
+        """The shards of a spec whose data.dataset is an id. A run that is already planned gives its `encoding`."""
+        if spec.data.read != ReadOptions():
+            raise SpecError("data.read: read applies to site_file; give a data set's options when you upload it")
         key = (spec.data, spec.problem.loss, wanted_agents(spec), spec.seed)
         with self._lock:
-            if self._cut is None or self._cut[0] != key:
-                self._cut = None
-                design, encoding = design_of(self._read(spec.data.dataset or ""), spec)
-                self._cut = (key, Cut(split(design, spec), encoding, design.dropped_rows))
+            if self._cut is not None and self._cut[0] == key:
+                # A stored encoding may be an earlier release's, so a cut made for one never serves a new run.
+                fits = not self._cut_is_stored if encoding is None else self._cut[1].encoding == encoding
+                if fits:
+                    return self._cut[1]
+            self._cut = None
+            design, used = design_of(self._read(spec.data.dataset or ""), spec, encoding)
+            self._cut = (key, Cut(split(design, spec), used, design.dropped_rows))
+            self._cut_is_stored = encoding is not None
             return self._cut[1]
 
     def _read(self, key: str) -> Table:
@@ -77,3 +84,12 @@ class Datasets:
             self._table = None
             self._table = (key, read_table(*self._store.dataset_file(key)))
         return self._table[1]
+
+
+def _about(table: Table, key: str, name: str) -> Dataset:
+    columns, count = column_names(table, MAX_COLUMNS)
+    builtin = key in BUILTIN
+    target = BUILTIN_TARGET if builtin else table.default_target
+    return Dataset(
+        id=key, name=name, rows=table.rows, columns=columns, column_count=count, target=target, builtin=builtin
+    )

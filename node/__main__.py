@@ -24,6 +24,9 @@ def main() -> None:
     parser.option("--advertise", type=service_url, help="the address at which the others reach this node")
     parser.option("--data-dir", type=Path, help="the only folder from which runs may read a site_file")
     parser.option("--min-rows", type=int, default=10, help="refuse a site_file with fewer usable rows")
+    parser.option(
+        "--min-category-rows", type=int, help="refuse a site_file with a smaller category; if not given, warn under 5"
+    )
     parser.option("--orphan-seconds", type=float, default=300, help="give a run up after this long without word")
     options, arguments = parser.parse()
 
@@ -36,11 +39,13 @@ def main() -> None:
         raise StartupError(f"--{explain(error.errors())}") from None
     if arguments.data_dir is not None and not arguments.data_dir.is_dir():
         raise StartupError(f"--data-dir {arguments.data_dir} is not a folder")
+    if arguments.min_category_rows is not None and arguments.min_category_rows < 1:
+        raise StartupError("--min-category-rows should be at least 1")
     if not arguments.orphan_seconds > 0:
         raise StartupError("--orphan-seconds should be above 0")
 
     configure_logs(options, node=identity.name)
-    site = Site(arguments.data_dir, arguments.min_rows)
+    site = Site(arguments.data_dir, arguments.min_rows, arguments.min_category_rows)
     worker = Worker(identity, options, arguments.coordinator, site, arguments.orphan_seconds)
     serve(build_app(worker, options), options, on_shutdown=worker.suspend)
 

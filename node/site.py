@@ -1,15 +1,20 @@
 """The node's own files. Only a schema and sums over the rows ever leave."""
 
+import logging
 import threading
 from dataclasses import dataclass
 from pathlib import Path
 
-from mirrormesh.errors import DataError
+from mirrormesh._base.limits import MAX_FEATURES
+from mirrormesh.errors import DataError, LimitError
 from mirrormesh.losses import get_loss
 from mirrormesh.network.control_messages import SiteProbe
+from mirrormesh.planning.splits import shard_of
 from mirrormesh.problems.shard import Shard, ShardSummary
 from mirrormesh.spec import DataSpec
 from mirrormesh.tables import Encoding, Schema, Table, describe, encode, read_table
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -22,16 +27,19 @@ class _Opened:
 class Site:
     """Its methods are slow, and safe to call from threads. The last file stays parsed until it changes."""
 
-    def __init__(self, folder: Path | None, min_rows: int) -> None:
+    def __init__(self, folder: Path | None, min_rows: int, min_category_rows: int | None = None) -> None:
         self._folder = folder.resolve() if folder else None
         self._min_rows = max(min_rows, 1)
+        self._min_category_rows = min_category_rows
         self._lock = threading.Lock()
         self._opened: _Opened | None = None
 
     def schema(self, data: DataSpec) -> Schema:
         with self._lock:
-            schema = describe(self._open(data).table, data, private=True)
+            schema = describe(self._open(data).table, data, private=True, min_category_rows=self._min_category_rows)
         self._check_rows(schema.rows, data)
+        for warning in schema.warnings:
+            log.warning("%r: %s", data.site_file, warning)
         return schema
 
     def shard(self, data: DataSpec, encoding: Encoding, digest: str | None) -> Shard:
@@ -41,9 +49,9 @@ class Site:
             if opened is None or opened.encoded is None or opened.encoded[2].digest != digest:
                 opened = self._open(data)
             if opened.encoded is None or opened.encoded[:2] != (data, encoding):
-                design = encode(opened.table, data, encoding, private=True)
+                design = encode(opened.table, data, encoding, private=True, min_category_rows=self._min_category_rows)
                 self._check_rows(len(design.target), data)
-                opened.encoded = (data, encoding, Shard(design.features, design.target))
+                opened.encoded = (data, encoding, shard_of(design))
             shard = opened.encoded[2]
         if digest not in (None, shard.digest):
             raise DataError(
@@ -52,10 +60,14 @@ class Site:
         return shard
 
     def probe(self, request: SiteProbe) -> ShardSummary:
+        if len(request.encoding.features) > MAX_FEATURES:
+            raise LimitError(
+                f"encoding: a summary is limited to {MAX_FEATURES:,} features; list fewer in data.features"
+            )
         loss, shard = get_loss(request.loss), self.shard(request.data, request.encoding, request.digest)
         if request.x.shape != shard.features.shape[1:]:
             raise DataError(f"x: it should have {shard.features.shape[1]} entries")
-        loss.check_target(shard.target)
+        shard.check_target(loss)
         return shard.probe(loss, request.x).model_copy(update={"digest": shard.digest})
 
     def _open(self, data: DataSpec) -> _Opened:

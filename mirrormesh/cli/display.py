@@ -1,7 +1,6 @@
 """What the terminal shows. Results go to standard output and progress to standard error."""
 
-import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from rich import box
@@ -11,15 +10,24 @@ from rich.table import Table
 from rich.text import Text
 
 from mirrormesh.results import Event, Run, Sample
+from mirrormesh.tables.export import visible
 
 PLAIN_PROGRESS_SECONDS = 5.0
 WIDEST_TABLE = 2000
 
+_COLUMNS = [
+    ("coefficient", "value", "#.8g"),
+    ("standard error", "standard_error", "#.4g"),
+    (None, "statistic", "#.4g"),
+    ("p-value", "p_value", "#.3g"),
+    ("95% from", "lower", "#.5g"),
+    ("to", "upper", "#.5g"),
+]
+
 
 def printable(text: str) -> str:
     """One line in which nothing can steer the terminal."""
-    hidden = ("Cc", "Cs", "Zl", "Zp")
-    return "".join(ascii(char)[1:-1] if unicodedata.category(char) in hidden else char for char in text)
+    return visible(text)
 
 
 def note(message: str, style: str = "") -> None:
@@ -77,6 +85,8 @@ def show_result(run: Run) -> None:
         needed = console.measure(table, options=console.options.update_width(WIDEST_TABLE)).maximum
         Console(width=max(console.width, needed)).print(table)
         console.print()
+        if modelled := modelled_class(run):
+            _say(console, modelled, "bold")
     clock = "" if run.created_at else " of simulated time"
     style = "bold green" if succeeded(run) else "bold red"
     _say(console, f"{run.status} after {run.round:,} rounds in {run.elapsed_seconds:,.1f} s{clock}", style)
@@ -98,18 +108,33 @@ def coefficients(run: Run) -> list[tuple[str, float, float | None]]:
     """Each feature's name, value and standard error. A run that broke down has none worth using."""
     if run.x is None or run.status in ("diverged", "failed"):
         return []
-    errors: Sequence[float | None] = run.standard_errors or [None] * len(run.x)
-    return list(zip(run.features, run.x, errors, strict=True))
+    return [(row.feature, row.value, row.standard_error) for row in run.coefficients()]
 
 
 def _table(run: Run) -> Table:
+    rows = run.coefficients()
+    shown = [
+        (header, field, form)
+        for header, field, form in _COLUMNS
+        if any(getattr(row, field) is not None for row in rows)
+    ]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     table.add_column("feature", overflow="fold", max_width=60)
-    for header in ("coefficient", "standard error") if run.standard_errors else ("coefficient",):
-        table.add_column(header, justify="right", no_wrap=True)
-    for feature, value, error in coefficients(run):
-        table.add_row(Text(printable(feature)), f"{value:#.8g}", *([] if error is None else [f"{error:#.4g}"]))
+    for header, _, _ in shown:
+        table.add_column(
+            header or ("t" if run.spec.problem.loss == "least_squares" else "z"), justify="right", no_wrap=True
+        )
+    for row in rows:
+        cells = ("" if (value := getattr(row, field)) is None else format(value, form) for _, field, form in shown)
+        table.add_row(Text(printable(row.feature)), *cells)
     return table
+
+
+def modelled_class(run: Run) -> str | None:
+    if run.encoding is None or run.encoding.classes is None:
+        return None
+    other, positive = run.encoding.classes
+    return f"modelled class: {run.encoding.target} = {positive!r}, against {other!r}"
 
 
 def _describe(run: Run) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mirrormesh.cli.options import AsJson, CsvPath
+from mirrormesh.cli.options import AsJson, CsvPath, Plugins
 from mirrormesh.errors import SpecError
 
 Names = list[str] | None
@@ -16,24 +16,30 @@ def _choice(text: str) -> Any:
     return typer.Option(help=text, metavar="NAME")
 
 
+def _column(text: str) -> Any:
+    return typer.Option(help=text, metavar="COLUMN")
+
+
 def fit(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or xlsx file.")],
-    target: Annotated[str, typer.Option(metavar="COLUMN", help="The column to predict.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV, xlsx, Parquet, ARFF, NumPy or LIBSVM; it may be compressed.")
+    ],
+    target: Annotated[str | None, _column("The column to predict. Default: a LIBSVM file's label.")] = None,
     features: Annotated[Names, typer.Option(metavar="A,B", help="Default: every other column.")] = None,
     categorical: Annotated[Names, typer.Option(metavar="A,B", help="Numbers that are categories.")] = None,
     rows: Annotated[int | None, typer.Option(help="Use only the first rows.")] = None,
     no_intercept: Annotated[bool, typer.Option("--no-intercept", help="Fit through the origin.")] = False,
     missing: Annotated[str | None, _choice("error (default), or drop rows with missing values.")] = None,
     split: Annotated[str | None, _choice("contiguous (default), shuffled or sorted.")] = None,
-    split_by: Annotated[str | None, typer.Option(metavar="COLUMN", help="One agent per value.")] = None,
+    split_by: Annotated[str | None, _column("One agent per value.")] = None,
     site_file: Annotated[
         bool, typer.Option("--site-file", help="FILE is in each node's own data folder; upload nothing.")
     ] = False,
     delimiter: Annotated[str | None, typer.Option(help="Between cells. Default: detected.")] = None,
     decimal: Annotated[str | None, typer.Option(help="'.' or ','. Default: detected.")] = None,
     encoding: Annotated[str | None, _choice("Such as cp1252. Default: detected.")] = None,
-    sheet: Annotated[str | None, _choice("The workbook's sheet.")] = None,
-    header_row: Annotated[int | None, typer.Option(help="Counted from 1. Default: detected.")] = None,
+    sheet: Annotated[str | None, _choice("The workbook's sheet, or the zip's file.")] = None,
+    header_row: Annotated[int | None, typer.Option(help="Counted from 1; 0 for none. Default: detected.")] = None,
     loss: Annotated[str | None, _choice("least_squares (default), logistic, poisson or a plug-in.")] = None,
     constraint: Annotated[str | None, _choice("none (default), nonnegative or simplex.")] = None,
     l2: Annotated[float | None, typer.Option(help="The ridge penalty. Default: 0.")] = None,
@@ -50,6 +56,11 @@ def fit(
     ] = None,
     as_json: AsJson = False,
     csv: CsvPath = None,
+    weights: Annotated[str | None, _column("How many times each row counts; for a proportion, its trials.")] = None,
+    offset: Annotated[str | None, _column("Added to the linear predictor.")] = None,
+    exposure: Annotated[str | None, _column("Its logarithm is added to the linear predictor.")] = None,
+    positive: Annotated[str | None, _choice("The class that is 1. Default: the last in sorted order.")] = None,
+    plugins: Plugins = None,
 ) -> None:
     """Fit a model to a table: upload it, run, and print the coefficients."""
     from pydantic import ValidationError
@@ -78,6 +89,10 @@ def fit(
         intercept=not no_intercept,
         missing=missing,
         split=split if split_by is None else {"by": split_by},
+        weights=weights,
+        offset=offset,
+        exposure=exposure,
+        positive=positive,
     )
     sections = _given(
         data=data,

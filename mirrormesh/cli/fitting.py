@@ -47,7 +47,7 @@ def fit_at_sites(spec: Spec, url: str | None, as_json: bool, csv: Path | None) -
 def _count_agents(file: Path, read: ReadOptions, spec: Spec, available: int) -> int:
     """Reading the file here also shows a fault in it before any cluster starts or any byte is sent."""
     if not file.is_file():
-        raise DataError(f"{file} is not a file; give the path of a CSV, TSV or xlsx file")
+        raise DataError(f"{file} is not a file; give the path of a file that holds a table")
     with working(f"Reading {file.name}"):
         design, _ = design_of(read_table(file, read), _with_dataset(spec, file.name))
     if spec.topology.nodes is None and design.groups is None:

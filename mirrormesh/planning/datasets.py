@@ -9,6 +9,7 @@ from mirrormesh.spec import Spec
 from mirrormesh.tables import Design, Encoding, Table, agree, describe, encode, read_table
 
 BUILTIN = {"wine-white": "winequality-white.csv", "wine-red": "winequality-red.csv"}
+BUILTIN_TARGET = "quality"
 
 
 @cache
@@ -19,14 +20,12 @@ def builtin_table(name: str) -> Table:
 
 
 def with_data_defaults(spec: Spec) -> Spec:
-    """The spec with its data set and target named."""
+    """The spec with its data set named, and its target if that is built in."""
     data = spec.data
     if data.dataset is None and data.site_file is None:
         data = data.model_copy(update={"dataset": "wine-white"})
-    if data.target is None:
-        if data.dataset not in BUILTIN:
-            raise SpecError("data.target: name the column to predict")
-        data = data.model_copy(update={"target": "quality"})
+    if data.target is None and data.dataset in BUILTIN:
+        data = data.model_copy(update={"target": BUILTIN_TARGET})
     return spec.model_copy(update={"data": data})
 
 
@@ -48,7 +47,11 @@ def default_data_warnings(spec: Spec) -> list[str]:
     ]
 
 
-def design_of(table: Table, spec: Spec) -> tuple[Design, Encoding]:
-    binary = get_loss(spec.problem.loss).binary
-    encoding = agree({spec.data.dataset or "data": describe(table, spec.data)}, spec.data, binary=binary)
+def design_of(table: Table, spec: Spec, encoding: Encoding | None = None) -> tuple[Design, Encoding]:
+    """A run that is already planned gives its `encoding`, so that it keeps its features."""
+    if spec.data.target is None and table.default_target is None:
+        raise SpecError("data.target: name the column to predict")
+    if encoding is None:
+        binary = get_loss(spec.problem.loss).binary
+        encoding = agree({spec.data.dataset or "data": describe(table, spec.data)}, spec.data, binary=binary)
     return encode(table, spec.data, encoding), encoding

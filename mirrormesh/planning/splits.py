@@ -1,8 +1,13 @@
 """Deals a table's rows out to the agents."""
 
+from itertools import pairwise
+from typing import cast
+
 import numpy as np
+from numpy.typing import NDArray
 
 from mirrormesh._base.limits import MAX_AGENTS
+from mirrormesh.arrays import Array
 from mirrormesh.errors import SpecError
 from mirrormesh.network.topologies import stated_agents
 from mirrormesh.problems.shard import Shard
@@ -10,6 +15,7 @@ from mirrormesh.spec import Spec, SplitBy
 from mirrormesh.tables import Design
 
 DEFAULT_AGENTS = 10
+_EVERY_ROW = slice(None)
 
 
 def wanted_agents(spec: Spec) -> int | None:
@@ -20,7 +26,6 @@ def wanted_agents(spec: Spec) -> int | None:
 def split(design: Design, spec: Spec) -> list[Shard]:
     """One shard per agent. Unless a column decides, their sizes differ by at most one row."""
     how, agents, rows = spec.data.split, wanted_agents(spec), len(design.target)
-    features, target = design.features, design.target
     if isinstance(how, SplitBy):
         if design.groups is None:
             raise SpecError("data.split: splitting by a column needs a table, not arrays")
@@ -41,8 +46,12 @@ def split(design: Design, spec: Spec) -> list[Shard]:
         if how == "shuffled":
             order = np.random.default_rng(spec.seed).permutation(rows)
         elif how == "sorted":
-            order = np.argsort(target, kind="stable")
-    if order is not None:
-        features, target = features[order], target[order]
-    cuts = np.cumsum(sizes)[:-1]
-    return [Shard(*pair) for pair in zip(np.split(features, cuts), np.split(target, cuts), strict=True)]
+            order = np.argsort(design.target, kind="stable")
+    bounds = pairwise([0, *np.cumsum(sizes).tolist()])
+    return [shard_of(design, slice(*ends) if order is None else order[slice(*ends)]) for ends in bounds]
+
+
+def shard_of(design: Design, rows: slice | NDArray[np.intp] = _EVERY_ROW) -> Shard:
+    """Sparse features stay sparse. There are then more than `MAX_FEATURES`, which planning refuses."""
+    weights, offset = (None if part is None else part[rows] for part in (design.weights, design.offset))
+    return Shard(cast(Array, design.features[rows]), design.target[rows], weights, offset)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from mirrormesh._base.strict_model import Strict
 from mirrormesh.spec.fields import Name, expect
@@ -14,19 +14,23 @@ class ReadOptions(Strict):
     delimiter: str | None = Field(None, min_length=1, max_length=9)
     decimal: Literal[".", ","] | None = None
     encoding: str | None = Field(None, min_length=1, max_length=40)
-    sheet: Name | None = None
-    header_row: int | None = Field(None, ge=1, le=10_000, description="Counted from 1")
+    sheet: Name | None = Field(None, description="A workbook's sheet, a file in a zip, or an array in an .npz file")
+    header_row: int | None = Field(None, ge=0, le=10_000, description="Counted from 1; 0 if the file has no header")
 
 
 class SplitBy(Strict):
     by: Name
 
 
+def _as_label(value: object) -> object:
+    return str(value) if isinstance(value, int | float) else value
+
+
 class DataSpec(Strict):
     dataset: Name | None = Field(None, description="An id or a name; wine-white if site_file is absent too")
     site_file: Name | None = Field(None, description="A file in each node's own data folder")
-    read: ReadOptions = Field(ReadOptions(), description="How the nodes read site_file")
-    target: Name | None = None
+    read: ReadOptions = Field(ReadOptions(), description="How to read site_file, or a file that the simulator is given")
+    target: Name | None = Field(None, description="If absent, a LIBSVM file's label or a built-in data set's quality")
     features: list[Name] | None = Field(None, description="Every other column if absent")
     categorical: list[Name] = []
     rows: int | None = Field(None, ge=1, le=2**40, description="Use only the first rows")
@@ -36,11 +40,17 @@ class DataSpec(Strict):
         Literal["contiguous", "shuffled", "sorted"] | SplitBy,
         expect('"contiguous", "shuffled", "sorted" or {"by": COLUMN}'),
     ] = "contiguous"
+    weights: Name | None = Field(None, description="A column of frequency weights: how many times each row counts")
+    offset: Name | None = Field(None, description="A column that is added to the linear predictor")
+    exposure: Name | None = Field(None, description="A column whose logarithm is added to the linear predictor")
+    positive: Annotated[Name | None, BeforeValidator(_as_label, json_schema_input_type=Name | float | bool | None)] = (
+        Field(None, description="The class that is 1; if absent, the last in sorted order")
+    )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.site_file is None and self.read != ReadOptions():
-            raise ValueError("read applies to site_file; give a data set's options when you upload it")
+        if self.site_file is None and self.dataset is None and self.read != ReadOptions():
+            raise ValueError("read applies to site_file, or to a file that the simulator is given as dataset")
         if self.site_file is not None and self.dataset is not None:
             raise ValueError("give dataset or site_file, not both")
         if self.site_file is not None and self.split != "contiguous":

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mirrormesh.tables.names import INVISIBLE, number_label
-from mirrormesh.tables.numerals import AMBIGUOUS, NULLS, Floats, Mask, Texts, matches, to_texts
+from mirrormesh.tables.numerals import AMBIGUOUS, NULLS, Floats, Mask, Texts, matches, parse_numerals, to_texts
+
+UNCALCULATED = "#UNCALCULATED!"
+"""The text that stands for a formula with no result."""
 
 _PADDING = " \t\r\n\u00a0\u2009\u202f\u3000" + INVISIBLE
 _PROBE_ROWS = 500
@@ -24,13 +27,15 @@ _EXACT_INTEGERS = 2**53
 class Cells:
     """Row i holds the number `stored[i]` or, where that is NaN, the text `texts[codes[i]]`.
 
-    `mark` is the decimal mark that the stored numbers were written with, if they had one.
+    `mark` is the decimal mark that the stored numbers were written with, if they had one. `declared` is what the
+    file's own types say that the column holds: "categories", or something that cannot be fitted, such as "durations".
     """
 
     stored: Floats
     texts: Texts
     codes: NDArray[np.int32]
     mark: str | None = None
+    declared: str | None = None
 
     def __post_init__(self) -> None:
         self.stored.flags.writeable = self.codes.flags.writeable = False
@@ -50,6 +55,16 @@ class Cells:
 
     def blank(self) -> Mask:
         return self.holding(np.asarray(pc.binary_length(self.texts)) == 0)
+
+    def readings(self) -> tuple[Floats, Floats]:
+        """Each row's number with a decimal point and with a decimal comma, or NaN."""
+        written = np.isnan(self.stored)
+        if not written.any():
+            return self.stored, self.stored
+        used, codes = np.unique(self.codes, return_inverse=True)
+        numerals = parse_numerals(self.texts.take(used))
+        point, comma = (np.where(written, values[codes], self.stored) for values in (numerals.point, numerals.comma))
+        return point, comma
 
     def text(self, row: int) -> str:
         number = float(self.stored[row])
@@ -84,6 +99,19 @@ def from_values(values: Sequence[object]) -> Cells:
         return from_numbers(np.array(values, np.float64))
     numbers, texts = zip(*map(_number_or_text, values), strict=True) if values else ((), ())
     return _mixed(np.array(numbers, np.float64), pc.utf8_trim(to_texts(texts), _PADDING))
+
+
+def from_array(values: NDArray[Any]) -> Cells:
+    kind = values.dtype.kind
+    exact = kind == "f" or (kind in "iu" and (np.abs(values.astype(np.float64)) < _EXACT_INTEGERS).all())
+    if exact and values.ndim == 1:
+        return from_numbers(values.astype(np.float64))
+    return from_values((values.astype(str) if kind in "mM" else values).tolist())
+
+
+def unreadable(rows: int, content: str) -> Cells:
+    """A column that no run can use, and so is not read."""
+    return replace(from_numbers(np.broadcast_to(np.nan, rows)), declared=content)
 
 
 def concatenate(parts: Sequence[Cells]) -> Cells:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mirrormesh.errors import DataError, LimitError
 from mirrormesh.tables import limits
+from mirrormesh.tables.cells import UNCALCULATED
 from mirrormesh.tables.decoding import ENCODING_ADVICE, looks_garbled
 from mirrormesh.tables.models import Categories
 from mirrormesh.tables.names import label_number, number_label, quote, sort_labels
@@ -21,6 +22,10 @@ _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = (
     r"(?i)^(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?|(19|20)\d\d[-/](0\d|1[0-2])|\d{1,2}:\d\d(:[\d.]+)?( ?[ap]m)?"
     rf"|(\d{{1,2}}[-. ]+)?{_MONTH}[-., ]+(\d{{1,2}},? )?\d{{2,4}}( .*)?)$"
+)
+_DURATION = (
+    r"(?i)^(-?\d+ days?,? \+?\d+:\d\d(:[\d.]+)?|-?\d{3,}:\d\d:[\d.]+|-\d+:\d\d(:[\d.]+)?"
+    r"|P(\d+[YMWD])*T([\d.]+[HMS])+|(\d+ ?(d|days?|h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?),? ?){2,})$"
 )
 _AMOUNT = r"[-+−]?\d[\d.,]*"
 _WITH_UNIT = rf"^({_AMOUNT} ?[^\d\s.,+-][^\d]{{0,11}}|(USD|EUR|GBP|CHF|Rs\.?|kr\.?|[A-Z]{{1,2}}\$) ?{_AMOUNT})$"
@@ -39,9 +44,16 @@ class ColumnReader:
         self._is_word = ~self._numerals.valid & ~is_gap(cells.texts)
         self._words = cells.holding(self._is_word)
         self._numbers = ~np.isnan(cells.stored) | cells.holding(self._numerals.valid)
+        if cells.declared not in (None, "categories") and cells.blank().all():
+            raise DataError(f"column {quote(name)} holds {cells.declared}; write plain numbers, or leave it out")
+        if (formulas := cells.holding(np.asarray(pc.is_in(cells.texts, to_texts([UNCALCULATED]))))).any():
+            way_out = "open the workbook in a spreadsheet, have it recalculate, and save it"
+            self.refuse(formulas, "is a formula that was never calculated", way_out)
 
     def is_numeric(self) -> bool:
         """Numbers with a few words among them are still numbers, and the words are errors."""
+        if self._cells.declared not in (None, "categories"):
+            return False
         if self._numbers.sum() >= self._words.sum():
             return True
         return self.count_values(self._numbers) > self.count_values(self._words)
@@ -58,7 +70,7 @@ class ColumnReader:
         """Raise an error about the first of `rows`."""
         row, others = int(rows.argmax()), int(rows.sum()) - 1
         text = self._cells.text(row)
-        cell = "the cell" if self._private or not text else quote(text)
+        cell = "the cell" if self._private or text in ("", UNCALCULATED) else quote(text)
         more = f" ({others:,} more row{'s' * (others > 1)} too)" if others else ""
         place = f"row {self._table.row_numbers[row]}, column {quote(self.name)}"
         raise DataError(f"{place}: {cell} {problem}{more}; {way_out}")
@@ -79,6 +91,14 @@ class ColumnReader:
         if np.isinf(values).any():
             self.refuse(np.isinf(values), "is not finite", "correct or empty the cell")
         return values
+
+    def unit(self, values: Floats) -> str | None:
+        """The sign that its numbers are written with, or how large they are without one. Zeros have no unit."""
+        signed = self._cells.holding(self._numerals.signs != "") & (values != 0)
+        if signed.any():
+            return str(self._numerals.signs[self._cells.codes[signed.argmax()]])
+        largest = max(np.nanmax(values), -np.nanmin(values))
+        return None if largest == 0 else "fraction" if largest <= 1 else "number"
 
     def count_values(self, rows: Mask) -> int:
         stored = self._cells.stored[rows]
@@ -108,9 +128,15 @@ class ColumnReader:
     def resemblance(self) -> str | None:
         """What a column of text holds, if that is hardly meant as categories."""
         cells = self._cells
+        if cells.declared is not None:
+            return None if cells.declared == "categories" else cells.declared
         half = self._words.sum() / 2
         if cells.holding(matches(cells.texts, _DATE)).sum() > half:
             return "dates or times"
+        if cells.holding(durations := matches(cells.texts, _DURATION)).any() and (
+            cells.holding(durations | matches(cells.texts, _DATE)).sum() > half
+        ):
+            return "durations"
         with_unit = matches(cells.texts, _WITH_UNIT) & self._is_word
         if cells.holding(with_unit).sum() > half:
             amounts = cells.texts.filter(pa.array(with_unit))

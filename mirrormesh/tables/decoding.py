@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mirrormesh.errors import DataError, LimitError
 from mirrormesh.tables import limits
+from mirrormesh.tables.code_pages import reads_as_central, reads_as_western, unusual_words
 from mirrormesh.tables.names import quote
 
 ENCODING_ADVICE = "set the encoding option (cp1250, cp1251, shift_jis, gb18030, ...) or save the file as UTF-8"
@@ -21,9 +22,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_FORMATS = {
-    r"%PDF": "a PDF document",
-    r"\x1f|BZh\d1AY|.7zXZ|7z¼": "a compressed archive",
-    r"PAR1\x15|ARROW1|SQLite format": "a Parquet, Arrow or SQLite file",
     r'\s*(\[\s*)?\{\s*"|\s*\[\s*\[': "JSON",
     r"(?i)\s*<(\?xml|!doctype|html|table)": "HTML or XML",
 }
@@ -59,6 +57,7 @@ class TextFile:
     """Bytes that are not UTF-8 are taken as Windows-1252."""
     quotes: int | None = None
     """How many double quotes it has; counted only in valid UTF-8."""
+    warnings: tuple[str, ...] = ()
 
     def lines(self) -> Generator[str, None, None]:
         errors = _AS_WESTERN if self.guessed else "strict"
@@ -86,7 +85,19 @@ def open_text(path: Path, encoding: str | None) -> TextFile:
     if name != "utf-8":
         return TextFile(path, name)
     quotes = _count_quotes(path)
-    return TextFile(path, name, guessed=quotes is None and encoding is None, quotes=quotes)
+    return _guess_code_page(path) if quotes is None and encoding is None else TextFile(path, name, quotes=quotes)
+
+
+def _guess_code_page(path: Path) -> TextFile:
+    """Windows-1252, unless that gives nonsense and Windows-1250 gives the letters of one language."""
+    words = unusual_words(path)
+    if not reads_as_central(words) or reads_as_western(words):
+        return TextFile(path, "utf-8", guessed=True)
+    if any(looks_garbled(word.decode("utf-8", _AS_WESTERN)) for word in words):
+        warning = "The file is not UTF-8, and was read as cp1250. If names look wrong, set the encoding option."
+        return TextFile(path, "cp1250", warnings=(warning,))
+    warning = "The file was read as cp1252, but may be cp1250. If names look wrong, set the encoding option to cp1250."
+    return TextFile(path, "utf-8", guessed=True, warnings=(warning,))
 
 
 def _codec(encoding: str | None) -> str | None:
@@ -113,7 +124,7 @@ def _refuse_other_formats(start: str) -> None:
     if len(_CONTROL.findall(start)) > len(start) / 50 or start.count("\0") > len(start) / 2:
         kind = kind or "binary data"
     if kind:
-        raise DataError(f"the file looks like {kind}, not a table; save it as CSV, TSV or xlsx")
+        raise DataError(f"the file looks like {kind}, not a table; save the table as CSV, xlsx or Parquet")
 
 
 def _count_quotes(path: Path) -> int | None:

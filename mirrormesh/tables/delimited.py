@@ -1,4 +1,4 @@
-"""CSV, TSV and their kin.
+"""CSV, TSV, columns between spaces, and their kin.
 
 Arrow parses a file that is plain UTF-8, rectangular and free of quotes below its header, without the GIL.
 Any other goes through the csv module in batches: it is strict about quotes, where Arrow lets an unclosed
@@ -26,15 +26,20 @@ from mirrormesh.tables.body import build_table, column_batches
 from mirrormesh.tables.cells import from_text
 from mirrormesh.tables.decoding import ENCODING_ADVICE, TextFile, looks_garbled, open_text
 from mirrormesh.tables.header import SAMPLE_ROWS, Header, find_header
-from mirrormesh.tables.names import quote
+from mirrormesh.tables.names import label_number, quote
 from mirrormesh.tables.numerals import Texts, parse_numerals, to_texts
 from mirrormesh.tables.table import Table
 
 # In order of preference: a comma also turns up inside numbers and names.
 _DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ","}
 _DECLARATION = re.compile(r'"?sep=([^\w"\r\n])"?\1*\s*', re.IGNORECASE)
+_QUOTED = re.compile(r'"[^"]*"')
 _SAMPLE_CHARACTERS = 2**20
 _WIDEST_RECORD = 2**14  # A spreadsheet may pad every row with empty cells to its own width.
+_ROW_NAMES = (
+    "The header has one name fewer than the rows have cells, so the first cell of each row was taken for its name, "
+    "as R writes it."
+)
 
 
 def read_delimited(path: Path, options: ReadOptions) -> Table:
@@ -42,22 +47,27 @@ def read_delimited(path: Path, options: ReadOptions) -> Table:
     detected = _detect_delimiter(file)
     delimiter = _parse_delimiter(options.delimiter) if options.delimiter else detected
     with closing(file.lines()) as lines:
-        records = _records(lines, delimiter)
+        records = _records(_unpadded(lines, options.header_row != 0) if delimiter == " " else lines, delimiter)
         head = list(islice(records, max(SAMPLE_ROWS, options.header_row or 0)))
+        row_names = options.header_row in (None, 1) and _has_row_names(head, file, delimiter)
+        if row_names:
+            head[0].insert(0, "")
         header = find_header(head, options.header_row)
         if file.guessed and any(map(looks_garbled, header.names)):
             raise DataError(f"the column names are in neither UTF-8 nor Windows-1252; {ENCODING_ADVICE}")
         lengths = array("i")
-        columns = _read_plain(file, delimiter, header, len(head[header.row - 1]))
+        columns = _read_plain(file, delimiter, header, len(head[max(header.row - 1, 0)]))
         if columns is None:
             columns = [[] for _ in header.names]
             for batch in column_batches(chain(head[header.row :], records), len(columns), lengths):
                 for chunks, texts in zip(columns, batch, strict=True):
                     chunks.append(to_texts(texts))
     cells = [from_text(columns.pop(0), options.decimal) for _ in header.names]
+    table = build_table(header, cells, lengths, options.decimal)
     return replace(
-        build_table(header, cells, lengths, options.decimal),
-        usual_mark="." if delimiter == "," else None,
+        table,
+        warnings=file.warnings + (_ROW_NAMES,) * row_names + table.warnings,
+        usual_mark="." if delimiter in ", " else None,
         encoding_guessed=file.guessed,
         header_certain=header.certain and delimiter == detected,
     )
@@ -88,8 +98,9 @@ def _detect_delimiter(file: TextFile) -> str:
 
     def merit(delimiter: str) -> float:
         rows: list[list[str]] = []
+        lines = _unpadded(iter(sample), named=True) if delimiter == " " else sample
         with suppress(csv.Error):
-            rows.extend(row for row in csv.reader(sample, delimiter=delimiter, skipinitialspace=True) if row)
+            rows.extend(row for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if row)
         lengths = Counter(len(row) for row in rows if len(row) > 1)
         if not lengths:
             return 0
@@ -97,7 +108,45 @@ def _detect_delimiter(file: TextFile) -> str:
         return max(lengths.values()) / len(rows) + float(parse_numerals(to_texts(cells)).valid.mean())
 
     merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS.values()}
+    if _is_spaced(sample) and (spaced := merit(" ")) > 1:
+        merits[" "] = spaced
     return max(merits, key=merits.__getitem__) if any(merits.values()) else ","
+
+
+def _is_spaced(sample: list[str]) -> bool:
+    """Spaces also occur inside cells, so they count only in every line, and where no other delimiter is in most."""
+    lines = [_QUOTED.sub("q", line).strip() for line in sample if line.strip() and not line.startswith("#")]
+    others = (sum(delimiter in line for line in lines) for delimiter in _DELIMITERS.values())
+    return all(" " in line for line in lines) and max(others) < len(lines) / 2
+
+
+def _has_row_names(head: list[list[str]], file: TextFile, delimiter: str) -> bool:
+    """R leaves the column of row names out of the header. Beside commas, an unquoted one may be a decimal comma's."""
+    rows = [record for record in head[1:] if record]
+    if len(rows) < 2 or len(head[0]) < 2 or any(len(row) != len(head[0]) + 1 for row in rows):
+        return False
+    with closing(file.lines()) as lines:
+        quoted = all(line.startswith('"') for line in islice(lines, 2))
+    names = [row[0] for row in rows]
+    labels = len(set(names)) == len(names) and not any(re.fullmatch(r"[-+]?\d*[.,]\d+.*", name) for name in names)
+    return labels and (quoted or delimiter in " \t") and bool(head[0][0]) and any(row[-1] for row in rows)
+
+
+def _unpadded(lines: Iterator[str], named: bool) -> Iterator[str]:
+    """Lines of columns between spaces. Comments become empty, but NumPy writes the header as the last one on top."""
+    comments = 0
+    last = ""
+    for line in lines:
+        if not line.startswith("#"):
+            break
+        comments, last = comments + 1, line.lstrip("#")
+    else:
+        return
+    has_own_names = not any(label_number(word) is not None for word in line.split())
+    yield from ["\n"] * (comments - 1)
+    if comments:
+        yield last.strip() + "\n" if named and not has_own_names else "\n"
+    yield from ("\n" if text.startswith("#") else text.strip() + "\n" for text in chain([line], lines))
 
 
 def _records(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:

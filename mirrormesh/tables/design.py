@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.errors import DataError, LimitError
 from mirrormesh.spec import DataSpec
 from mirrormesh.tables import limits
-from mirrormesh.tables.models import Categories, Column, Design, Encoding, Schema, Values
+from mirrormesh.tables.indexed import take_indices, used_indices, with_named_columns
+from mirrormesh.tables.models import Categories, Column, Design, Encoding, Schema, Sparse, Values
 from mirrormesh.tables.names import Names, label_number, listing, number_label, quote
 from mirrormesh.tables.table import Table
 
@@ -17,11 +19,17 @@ if TYPE_CHECKING:
     from mirrormesh.tables.objects import Source
 
 _BLOCK_CELLS = 2**18
+_SPAN_ROWS = 5_000
 _CHANGED = "the file may have changed, so start the run again"
 
 
-def describe(table: Table, data: DataSpec, *, private: bool = False) -> Schema:
-    """The columns that `data` selects. With `private`, no error quotes a cell and no identifier is listed."""
+def describe(table: Table, data: DataSpec, *, private: bool = False, min_category_rows: int | None = None) -> Schema:
+    """The columns that `data` selects.
+
+    With `private`, no error or warning quotes a cell, no identifier is listed, and a category with few rows is
+    refused below `min_category_rows`, or else gets a warning.
+    """
+    from mirrormesh.tables.rare_values import check_rare_values
     from mirrormesh.tables.selection import select
 
     def column(name: str, values: Values) -> Column:
@@ -35,14 +43,26 @@ def describe(table: Table, data: DataSpec, *, private: bool = False) -> Schema:
         features=[column(name, values) for name, values in selection.features.items()],
         rows=selection.rows,
         dropped_rows=selection.dropped_rows,
+        indices=None if selection.sparse is None else used_indices(selection.sparse).tolist(),
+        units=selection.units,
+        left_out=selection.left_out,
+        spans_constant=not data.intercept and _spans_constant(list(selection.features.values())),
+        warnings=selection.warnings + (check_rare_values(selection, min_category_rows) if private else []),
     )
 
 
-def encode(table: Table, data: DataSpec, encoding: Encoding, *, private: bool = False) -> Design:
+def encode(
+    table: Table, data: DataSpec, encoding: Encoding, *, private: bool = False, min_category_rows: int | None = None
+) -> Design:
     """The usable rows of a table whose schema went into `encoding`."""
+    from mirrormesh.tables.rare_values import check_rare_values
     from mirrormesh.tables.selection import select
 
-    selection = select(table, data, private)
+    selection = select(table, data, private, keep=[column.name for column in encoding.columns])
+    if min_category_rows is not None:
+        check_rare_values(selection, min_category_rows)
+    if encoding.indexed and selection.sparse is None:
+        raise DataError(f"the run was planned for a LIBSVM file; {_CHANGED}")
     names, held = Names(list(selection.features)), list(selection.features.values())
     columns = []
     for column in encoding.columns:
@@ -54,25 +74,35 @@ def encode(table: Table, data: DataSpec, encoding: Encoding, *, private: bool = 
     if encoding.classes is not None:
         target = _as_classes(target) or target
     return Design(
-        features=_matrix(selection.rows, encoding, columns),
+        features=_features(selection.rows, encoding, columns, selection.sparse),
         target=_conform(target, encoding.target, encoding.classes).astype(np.float64),
         groups=None if selection.groups is None else selection.groups.codes,
         group_names=[] if selection.groups is None else selection.groups.labels,
         dropped_rows=selection.dropped_rows,
+        weights=selection.weights,
+        offset=selection.offset,
     )
 
 
-def encode_features(source: "Source", encoding: Encoding) -> NDArray[np.float64]:
-    """The features of new rows: a table, a mapping from column to values, or a list of row mappings."""
+def encode_features(source: "Source", encoding: Encoding) -> "NDArray[np.float64] | Sparse":
+    """The features of new rows: a table, a mapping from column to values, or a list of row mappings.
+
+    In a LIBSVM file, an index that the fit has not seen counts for nothing.
+    """
     from mirrormesh.tables.columns import ColumnReader
     from mirrormesh.tables.objects import to_table
     from mirrormesh.tables.selection import Finder
 
-    table = to_table(source)
+    table = with_named_columns(to_table(source), [column.name for column in encoding.columns])
+    if not table.rows:
+        return np.empty((0, len(encoding.features)))
+    if encoding.indexed and table.sparse is None:
+        named = [Column(name=name) for name in encoding.features[-encoding.indexed :]]
+        encoding = encoding.model_copy(update={"columns": encoding.columns + named, "indexed": 0})
     finder = Finder(table, private=False)
     every_row = np.ones(table.rows, np.bool_)
     columns: list[NDArray[np.float64] | NDArray[np.intp]] = []
-    for column in encoding.columns if table.rows else []:
+    for column in encoding.columns:
         reader = ColumnReader(table, finder.find("features", column.name), column.name, None, private=False)
         missing = reader.missing(numeric=column.categories is None, verbatim=True)
         if missing.any():
@@ -85,7 +115,39 @@ def encode_features(source: "Source", encoding: Encoding) -> NDArray[np.float64]
             way_out = f"use one of {listing(column.categories)}"
             reader.refuse(places < 0, "is a category that the fit has not seen", way_out)
         columns.append(places)
-    return _matrix(table.rows, encoding, columns) if table.rows else np.empty((0, len(encoding.features)))
+    return _features(table.rows, encoding, columns, table.sparse)
+
+
+def linear_predictor(source: "Source", encoding: Encoding, x: Sequence[float]) -> NDArray[np.float64]:
+    """For each new row, its features times `x`, plus its offset and the logarithm of its exposure."""
+    from mirrormesh.tables.columns import ColumnReader
+    from mirrormesh.tables.objects import to_table
+    from mirrormesh.tables.selection import Finder, Modifier, read_modifier, total_offset
+
+    table = to_table(source)
+
+    def read(role: Modifier, name: str | None) -> NDArray[np.float64] | None:
+        if name is None or not table.rows:
+            return None
+        named = with_named_columns(table, [name])
+        position = Finder(named, private=False).find(role, name)
+        return read_modifier(ColumnReader(named, position, name, None, private=False), role, "error")
+
+    offset = total_offset(read("offset", encoding.offset), read("exposure", encoding.exposure))
+    eta: NDArray[np.float64] = encode_features(table, encoding) @ np.array(x, np.float64)
+    return eta if offset is None else eta + offset
+
+
+def _spans_constant(columns: Sequence[Values]) -> bool:
+    """Whether, beside categories, the numbers hold an intercept already: a column of ones, or shares of a whole."""
+    numeric = [values for values in columns if not isinstance(values, Categories)]
+    if len(numeric) in (0, len(columns)) or len(numeric) > MAX_FEATURES:
+        return False
+    sample = np.column_stack([values[:: 1 + len(values) // _SPAN_ROWS] for values in numeric])
+    scales = np.maximum(np.abs(sample).max(axis=0), np.finfo(float).tiny)
+    factors = np.linalg.lstsq(sample / scales, np.ones(len(sample)))[0] / scales
+    with np.errstate(all="ignore"):
+        return bool(np.allclose(sum(f * values for f, values in zip(factors, numeric, strict=True)), 1, 0, 1e-9))
 
 
 def _as_classes(target: Values) -> Categories | None:
@@ -122,10 +184,27 @@ def _conform(values: Values, name: str, known: list[str] | None) -> NDArray[np.f
     raise DataError(f"column {quote(name)} holds values that the run was not planned for; {_CHANGED}")
 
 
-def _matrix(
-    rows: int, encoding: Encoding, columns: Sequence[NDArray[np.float64] | NDArray[np.intp]]
-) -> NDArray[np.float64]:
+def _features(
+    rows: int, encoding: Encoding, columns: Sequence[NDArray[np.float64] | NDArray[np.intp]], sparse: "Sparse | None"
+) -> "NDArray[np.float64] | Sparse":
     width = len(encoding.features)
+    if sparse is None or not encoding.indexed:
+        return _matrix(rows, width, encoding, columns)
+    from scipy.sparse import csr_array, hstack
+
+    named = width - encoding.indexed
+    indexed = take_indices(sparse, np.array(encoding.features[named:], np.intp))
+    if width > MAX_FEATURES:
+        return hstack([csr_array(_matrix(rows, named, encoding, columns)), indexed], format="csr") if named else indexed
+    matrix = _matrix(rows, width, encoding, columns)
+    matrix[:, named:] = indexed.toarray()
+    return matrix
+
+
+def _matrix(
+    rows: int, width: int, encoding: Encoding, columns: Sequence[NDArray[np.float64] | NDArray[np.intp]]
+) -> NDArray[np.float64]:
+    """The intercept and the named columns' features, at the start of a matrix of this width."""
     if rows * width > limits.MAX_CELLS:
         raise LimitError(
             f"{rows:,} rows of {width:,} features are over the limit of {limits.MAX_CELLS:,} cells; "
@@ -141,7 +220,7 @@ def _matrix(
         for column, values in zip(encoding.columns, columns, strict=True):
             part = values[start : start + step, np.newaxis]
             if column.categories is not None:
-                part = part == np.arange(1, len(column.categories))
+                part = part == np.arange(int(column.name != encoding.without_baseline), len(column.categories))
             block[:, position : position + part.shape[1]] = part
             position += part.shape[1]
     return matrix

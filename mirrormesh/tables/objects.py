@@ -6,7 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from mirrormesh.errors import DataError
-from mirrormesh.tables.cells import Cells, from_numbers, from_values
+from mirrormesh.tables.cells import Cells, from_array, from_values
 from mirrormesh.tables.names import quote, tidy
 from mirrormesh.tables.table import Table
 
@@ -50,8 +50,5 @@ def _cells(values: object) -> Cells:
     if isinstance(values, Mapping):
         raise DataError(f"a column holds a mapping in place of its values; {_SHAPES}")
     if hasattr(values, "__array__"):
-        array = np.atleast_1d(np.asarray(values))
-        if array.ndim == 1 and array.dtype.kind == "f":
-            return from_numbers(array.astype(np.float64))
-        return from_values(array.astype(str).tolist() if array.dtype.kind in "mM" else array.tolist())
+        return from_array(np.atleast_1d(np.asarray(values)))
     return from_values(list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values])

@@ -1,8 +1,8 @@
 """The columns and rows that a run uses, read and checked."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -11,12 +11,15 @@ from mirrormesh._base.limits import MAX_AGENTS, MAX_FEATURES
 from mirrormesh.errors import DataError, LimitError
 from mirrormesh.spec import DataSpec, SplitBy
 from mirrormesh.tables.columns import ColumnReader
-from mirrormesh.tables.models import Categories, Values
+from mirrormesh.tables.identifiers import identifier_warning, only_numbers_rows
+from mirrormesh.tables.indexed import with_named_columns
+from mirrormesh.tables.models import Categories, Sparse, Values
 from mirrormesh.tables.names import Names, quote
 from mirrormesh.tables.numerals import Floats, Mask
 from mirrormesh.tables.table import Table
 
 Role = Literal["target", "feature", "split"]
+Modifier = Literal["weights", "offset", "exposure"]
 
 _INDEX_NAME = re.compile(r"|Unnamed: 0")
 
@@ -29,6 +32,14 @@ class Selection:
     groups: Categories | None
     rows: int
     dropped_rows: int
+    modifiers: dict[str, Floats] = field(default_factory=dict)
+    """The weights, offset and exposure as they are written, by column."""
+    weights: Floats | None = None
+    offset: Floats | None = None
+    sparse: "Sparse | None" = None
+    units: dict[str, str] = field(default_factory=dict)
+    left_out: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +74,86 @@ class Finder:
         return found[0]
 
 
-def select(table: Table, data: DataSpec, private: bool) -> Selection:
-    finder = Finder(table, private)
-    if data.target is None:
+def select(table: Table, data: DataSpec, private: bool, keep: Collection[str] = ()) -> Selection:
+    """The columns in `keep` stay even if they only number the rows. A row of weight 0 is left out."""
+    target_name = data.target or table.default_target
+    if target_name is None:
         raise DataError("data.target: name the column to predict")
-    target = finder.find("data.target", data.target)
-    split = finder.find("data.split.by", data.split.by) if isinstance(data.split, SplitBy) else None
+    split_name = data.split.by if isinstance(data.split, SplitBy) else None
+    named: dict[Modifier, str | None] = {"weights": data.weights, "offset": data.offset, "exposure": data.exposure}
+    table = with_named_columns(
+        table, [target_name, split_name, *named.values(), *data.categorical, *(data.features or ())]
+    )
+    finder = Finder(table, private)
+    target = finder.find("data.target", target_name)
+    split = None if split_name is None else finder.find("data.split.by", split_name)
+    modifiers = {role: finder.find(f"data.{role}", name) for role, name in named.items() if name is not None}
+    if clash := [role for role, position in modifiers.items() if position == target]:
+        raise DataError(f"data.{clash[0]}: {quote(finder.columns[target])} is the target; name another column")
     listed = {finder.find("data.categorical", name) for name in data.categorical}
-    features = _feature_positions(table, data, finder, target, split)
+    features = _feature_positions(table, data, finder, target, {split, *modifiers.values()})
+    left_out = [] if data.features is not None else _row_numbering(table, set(features) - listed, keep)
+    _check_totals(table, data)
+
+    def reader(position: int) -> ColumnReader:
+        return ColumnReader(table, position, finder.columns[position], data.rows, private)
+
+    def use(position: int, role: Role) -> _Used:
+        categorical = position in listed or table.cells[position].declared == "categories"
+        return _read(reader(position), role, role != "target" and categorical, data)
+
+    used = [use(target, "target"), *(use(position, "feature") for position in features if position not in left_out)]
+    by = None if split is None else use(split, "split")
+    extra = {role: read_modifier(reader(position), role, data.missing) for role, position in modifiers.items()}
+    usable = _usable_rows([*used, *([by] if by else [])], list(extra.values()))
+    dropped_rows = int((~usable).sum())
+    if "weights" in extra and not (usable := usable & (extra["weights"] > 0)).any():
+        raise DataError("data.weights: every usable row has the weight 0; name another column")
+    extra = {role: values[usable] for role, values in extra.items()}
+    values = {column.reader.name: _values(column, usable, private) for column in used[1:]}
+    numeric = [(c.reader, c.numbers) for c in used if c.numbers is not None]
+    numeric += [(r, r.numbers()) for r in map(reader, modifiers.values())]
+    doubts = [
+        identifier_warning(name, column)
+        for name, column in values.items()
+        if data.features is None and not isinstance(column, Categories)
+    ]
+    return Selection(
+        target_name=used[0].reader.name,
+        target=_values(used[0], usable, private),
+        features=values,
+        groups=None if by is None else _categories(by, usable, private),
+        rows=int(usable.sum()),
+        dropped_rows=dropped_rows,
+        modifiers={finder.columns[modifiers[role]]: column for role, column in extra.items()},
+        weights=extra.get("weights"),
+        offset=total_offset(extra.get("offset"), extra.get("exposure")),
+        sparse=None if table.sparse is None or data.features is not None else table.sparse[np.flatnonzero(usable)],
+        units={column.name: unit for column, numbers in numeric if (unit := column.unit(numbers))},
+        left_out=[finder.columns[position] for position in left_out],
+        warnings=[*table.warnings, *filter(None, doubts)],
+    )
+
+
+def read_modifier(reader: ColumnReader, role: Modifier, missing: Literal["error", "drop"]) -> Floats:
+    """A column of weights, offsets or exposures, with NaN where one is missing."""
+    values = reader.numbers()
+    if (gaps := np.isnan(values)).all() or (gaps.any() and missing == "error"):
+        reader.refuse(gaps, "is a missing value", f"fill it in, or leave the row out, as data.{role} needs a number")
+    if role == "weights" and (values < 0).any():
+        reader.refuse(values < 0, "is negative", "a weight is the number of times that its row counts")
+    if role == "exposure" and (values <= 0).any():
+        reader.refuse(values <= 0, "is not above 0", "an exposure needs a logarithm, so correct or delete the row")
+    return values
+
+
+def total_offset(offset: Floats | None, exposure: Floats | None) -> Floats | None:
+    if exposure is None:
+        return offset
+    return np.log(exposure) if offset is None else np.log(exposure) + offset
+
+
+def _check_totals(table: Table, data: DataSpec) -> None:
     sound = table.rows - table.suspect_totals
     if table.suspect_totals and (data.rows is None or data.rows > table.rows):
         raise DataError(
@@ -78,25 +161,17 @@ def select(table: Table, data: DataSpec, private: bool) -> Selection:
             f"or set data.rows to {sound} to leave it out or to {table.rows} to use it"
         )
 
-    def use(position: int, role: Role) -> _Used:
-        reader = ColumnReader(table, position, finder.columns[position], data.rows, private)
-        return _read(reader, role, role != "target" and position in listed, data)
 
-    used = [use(target, "target"), *(use(position, "feature") for position in features)]
-    by = None if split is None else use(split, "split")
-    usable = _usable_rows(used if by is None else [*used, by])
-    rows = int(usable.sum())
-    return Selection(
-        target_name=used[0].reader.name,
-        target=_values(used[0], usable, private),
-        features={column.reader.name: _values(column, usable, private) for column in used[1:]},
-        groups=None if by is None else _categories(by, usable, private),
-        rows=rows,
-        dropped_rows=len(usable) - rows,
-    )
+def _row_numbering(table: Table, positions: set[int], keep: Collection[str]) -> list[int]:
+    kept, names = Names(list(keep)), table.columns
+
+    def numbers_rows(position: int) -> bool:
+        return (position == 0 and _is_index(table)) or only_numbers_rows(names[position], table.cells[position])
+
+    return [position for position in sorted(positions) if not kept.find(names[position]) and numbers_rows(position)]
 
 
-def _feature_positions(table: Table, data: DataSpec, finder: Finder, target: int, split: int | None) -> list[int]:
+def _feature_positions(table: Table, data: DataSpec, finder: Finder, target: int, others: set[int | None]) -> list[int]:
     if data.features is not None:
         positions = [finder.find("data.features", name) for name in data.features]
         if target in positions:
@@ -110,10 +185,9 @@ def _feature_positions(table: Table, data: DataSpec, finder: Finder, target: int
             "data.features: list the columns; the file's header could be a row of data, "
             "so the site does not reveal its names"
         )
-    positions = [position for position in range(len(table.header)) if position not in (target, split)]
-    if positions[:1] == [0] and _is_index(table):
-        del positions[0]
-    for position in positions:
+    positions = [position for position in range(len(table.header)) if position != target and position not in others]
+    has_index = positions[:1] == [0] and _is_index(table)
+    for position in positions[1:] if has_index else positions:
         name = finder.columns[position]
         if not table.header[position]:
             raise DataError(f"{name} has values but no name; name it, or give data.features, where it is {quote(name)}")
@@ -150,8 +224,8 @@ def _read(reader: ColumnReader, role: Role, listed: bool, data: DataSpec) -> _Us
     return _Used(reader, role, listed, numbers, missing)
 
 
-def _usable_rows(used: Sequence[_Used]) -> Mask:
-    usable: Mask = ~np.logical_or.reduce([column.missing for column in used])
+def _usable_rows(used: Sequence[_Used], modifiers: Sequence[Floats]) -> Mask:
+    usable: Mask = ~np.logical_or.reduce([*(column.missing for column in used), *map(np.isnan, modifiers)])
     if not usable.any():
         worst = max(used, key=lambda column: int(column.missing.sum()))
         raise DataError(

@@ -6,12 +6,21 @@ aborts when memory runs out. A small file can ask for gigabytes; here it only me
 
 import json
 import os
+import re
 import sys
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice, repeat
 from pathlib import Path
+from typing import IO
+from xml.etree import ElementTree
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_CHUNK_BYTES = 2**20
 
 
 def _confine(memory_bytes: int, cpu_seconds: int) -> None:
@@ -45,7 +54,82 @@ def _choose(book: CalamineWorkbook, wanted: str | None) -> CalamineSheet | list[
     return sheets[0] if len(sheets) == 1 else [sheet.name for sheet in sheets]
 
 
-def _print_sheet(path: str, sheet: str | None, memory_bytes: int, cpu_seconds: int) -> None:
+def _find_uncalculated(file: IO[bytes], sheet_name: str) -> tuple[dict[int, list[int]], int]:
+    """The columns, by row, of an xlsx sheet's formulas that have no result, and how many more are in doubt.
+
+    A program that writes a workbook leaves a formula's result out, or stores 0 and asks the spreadsheet to calculate
+    everything on opening (`fullCalcOnLoad`). A spreadsheet drops that request when it saves the results.
+    A 0 is only in doubt where the program gave results to other formulas of its column.
+    """
+    if not zipfile.is_zipfile(file):
+        return {}, 0
+    with zipfile.ZipFile(file) as archive:
+        try:
+            book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+            part = _sheet_part(archive, book, sheet_name)
+            with archive.open(part) as sheet:
+                if not _has_formulas(sheet):
+                    return {}, 0
+        except (KeyError, StopIteration):  # xlsb or ods
+            return {}, 0
+        pending = any(calc.get("fullCalcOnLoad") in ("1", "true") for calc in book.iterfind("{*}calcPr"))
+        found: dict[int, list[int]] = defaultdict(list)
+        zeros: dict[int, list[int]] = defaultdict(list)
+        with_results = set()
+        with archive.open(part) as sheet:
+            for row, column, result in _formulas(sheet):
+                if result is None:
+                    found[row].append(column)
+                elif result != "0":
+                    with_results.add(column)
+                elif pending:
+                    zeros[column].append(row)
+    for column in zeros.keys() - with_results:
+        for row in zeros.pop(column):
+            found[row].append(column)
+    return found, sum(map(len, zeros.values()))
+
+
+def _sheet_part(archive: zipfile.ZipFile, book: ElementTree.Element, name: str) -> str:
+    sheet = next(sheet for sheet in book.iterfind("{*}sheets/{*}sheet") if sheet.get("name") == name)
+    link = next(value for key, value in sheet.items() if key.endswith("}id"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = next(found.attrib["Target"] for found in links if found.get("Id") == link)
+    return target[1:] if target.startswith("/") else f"xl/{target}"
+
+
+def _has_formulas(sheet: IO[bytes]) -> bool:
+    end = b""
+    while chunk := sheet.read(_CHUNK_BYTES):
+        if _FORMULA.search(end + chunk):
+            return True
+        end = chunk[-16:]
+    return False
+
+
+def _formulas(sheet: IO[bytes]) -> Iterator[tuple[int, int, str | None]]:
+    """Each formula's row, column and stored result."""
+    row = -1
+    for _, element in ElementTree.iterparse(sheet):
+        if element.tag.rpartition("}")[2] != "row":
+            continue
+        row, column = int(element.get("r", row + 2)) - 1, -1
+        for cell in element:
+            column = _column_of(cell.attrib["r"]) if "r" in cell.attrib else column + 1
+            if cell.find("{*}f") is not None:
+                result = cell.findtext("{*}v")
+                yield row, column, result if result or cell.get("t") == "str" else None
+        element.clear()
+
+
+def _column_of(reference: str) -> int:
+    number = 0
+    for letter in reference.rstrip("0123456789"):
+        number = 26 * number + ord(letter.upper()) - ord("A") + 1
+    return number - 1
+
+
+def _print_sheet(path: str, sheet: str | None, uncalculated: str, memory_bytes: int, cpu_seconds: int) -> None:
     _confine(memory_bytes, cpu_seconds)
     try:
         with Path(path).open("rb") as file:
@@ -57,8 +141,19 @@ def _print_sheet(path: str, sheet: str | None, memory_bytes: int, cpu_seconds: i
     if isinstance(chosen, list):
         print(json.dumps({"sheets": chosen}))
         return
-    print(json.dumps({"rows": chosen.height, "columns": chosen.width}))
-    for row in chosen.iter_rows() if chosen.height else ():
+    with Path(path).open("rb") as file:
+        marked, doubtful = _find_uncalculated(file, chosen.name)
+    # Calamine's rows start at the top but at the first column with a value, and a formula may lie beyond them all.
+    top, start = chosen.start or (0, 0)
+    columns = [start, start + chosen.width - 1, *chain.from_iterable(marked.values())]
+    left, right = min(columns[:1] + columns[2:]), max(columns) + 1
+    height = max(top + chosen.height, max(marked, default=-1) + 1)
+    print(json.dumps({"rows": height - top, "columns": right - left, "doubtful": doubtful}))
+    before = [""] * (start - left)
+    for number, cells in enumerate(islice(chain(chosen.iter_rows() if chosen.height else (), repeat([])), height)):
+        row = [*before, *cells, *[""] * (right - start - len(cells))]
+        for column in marked.get(number, ()):
+            row[column - left] = uncalculated
         print(json.dumps(row, default=str))
 
 

@@ -2,23 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from stat import S_ISREG
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mirrormesh.errors import DataError, LimitError
-from mirrormesh.spec import ReadOptions
-from mirrormesh.tables import limits
-
 if TYPE_CHECKING:
     from mirrormesh.tables.cells import Cells
-
-ZIP = b"PK\x03\x04"
-_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
-_DETECT_ALL = ReadOptions()
+    from mirrormesh.tables.models import Sparse
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,9 +29,14 @@ class Table:
     """False if the names might really be a row of data, which a site must not reveal."""
     suspect_totals: int = 0
     """How many of the last rows look like totals, but not surely enough to leave them out."""
+    sparse: "Sparse | None" = None
+    """More columns of numbers, named by their index in this matrix. One that is all 0 does not count."""
+    default_target: str | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def columns(self) -> list[str]:
+        """The names of `cells`."""
         return [name or f"column {position}" for position, name in enumerate(self.header, 1)]
 
     @property
@@ -58,28 +54,3 @@ class Table:
             if (numerals.valid | is_gap(cells.texts)).mean() > 0.5:
                 marks.add(numerals.proven_mark())
         return frozenset(mark for mark in marks if mark)
-
-
-def read_table(path: Path, options: ReadOptions = _DETECT_ALL) -> Table:
-    """Read delimited text or a workbook, told apart by content. No error here quotes a cell."""
-    import pyarrow as pa
-
-    from mirrormesh.tables.delimited import read_delimited
-    from mirrormesh.tables.workbook import read_workbook
-
-    try:
-        status = path.stat()
-        if not S_ISREG(status.st_mode):
-            raise DataError("that is not a regular file; name a CSV, TSV or xlsx file")
-        if status.st_size > limits.MAX_FILE_BYTES:
-            raise LimitError(
-                f"the file has {status.st_size:,} bytes, over the limit of {limits.MAX_FILE_BYTES:,}; "
-                "remove unused columns, or split it into site files"
-            )
-        with path.open("rb") as file:
-            is_workbook = file.read(4) in (ZIP, _COMPOUND_FILE)
-        return read_workbook(path, options) if is_workbook else read_delimited(path, options)
-    except OSError as error:
-        raise DataError(f"the file cannot be read ({error.strerror}); check its name and rights") from None
-    finally:
-        pa.default_memory_pool().release_unused()

@@ -1,17 +1,20 @@
-"""Rows at the bottom that sum up the data. Fitted as data, one would outweigh all the others."""
+"""Rows that sum up others. Fitted as data, one would outweigh all the others."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mirrormesh.tables.cells import Cells
-from mirrormesh.tables.numerals import parse_numerals, to_texts
+from mirrormesh.tables.numerals import Floats, Mask, matches, parse_numerals, to_texts
 
 _MOST_TOTALS = 10
-_TOTAL = r"(sub-?)?total[se]?|sum|summe|gesamt(summe|ergebnis)?|somme|suma|totaal|итого|всего|合计|合計"
+_TOTAL = r"(sub-?)?total[se]?|sum|(zwischen)?summe|gesamt(summe|ergebnis)?|somme|suma|totaal|итого|всего|合计|合計"
+_AVERAGE = "average|mean|median"
 _NAMES_A_SUM = re.compile(rf"\b({_TOTAL})\b", re.IGNORECASE)
-_SUMMARY = re.compile(rf"((grand )?({_TOTAL})|total général|average|mean|median)\s*:?", re.IGNORECASE)
+_SUBTOTAL = re.compile(rf"sub[- ]?total|zwischensumme|^({_TOTAL})\b|\b({_TOTAL})\W*$", re.IGNORECASE)
+_SUMMARY = re.compile(rf"((grand )?({_TOTAL})|total général|{_AVERAGE})\s*:?", re.IGNORECASE)
 
 
 def find_totals(columns: Sequence[Cells]) -> tuple[int, int]:
@@ -43,11 +46,53 @@ def find_totals(columns: Sequence[Cells]) -> tuple[int, int]:
     return end, suspect
 
 
+def find_subtotals(columns: Sequence[Cells]) -> tuple[NDArray[np.intp], bool]:
+    """The rows among the data that look like totals, and whether each is proven by a label and a sum together."""
+    for cells in columns:
+        labelled = cells.holding(_flag(cells, _NAMES_A_SUM.search))
+        summaries = labelled | cells.holding(_flag(cells, _SUMMARY.fullmatch))
+        if not _among_data(labelled, summaries):
+            continue
+        if any(_are_sums(values, labelled) for column in columns for values in column.readings()):
+            return np.flatnonzero(labelled), True
+        if _among_data(plain := cells.holding(_flag(cells, _SUBTOTAL.search)), summaries):
+            return np.flatnonzero(plain), False
+    unlabelled = columns[0].blank()
+    if _among_data(unlabelled, unlabelled) and any(
+        _are_sums(v, unlabelled) for column in columns for v in column.readings()
+    ):
+        return np.flatnonzero(unlabelled), False
+    return np.empty(0, np.intp), False
+
+
+def _flag(cells: Cells, test: Callable[[str], object]) -> Mask:
+    flagged = matches(cells.texts, f"(?i){_TOTAL}|{_AVERAGE}").copy()
+    flagged[flagged] = [bool(test(str(text))) for text in cells.texts.take(np.flatnonzero(flagged)).to_pylist()]
+    return flagged
+
+
+def _among_data(marked: Mask, summaries: Mask) -> bool:
+    """Whether a marked row has data below it. Summaries at the bottom alone are for `find_totals` to judge."""
+    return bool(0 < np.count_nonzero(marked) <= len(marked) / 2 + 1 and not summaries[marked.argmax() :].all())
+
+
+def _are_sums(values: Floats, marked: Mask) -> bool:
+    """Whether each marked row is the sum of all the data, or of the group above it; or else each, of that below it."""
+    data = np.where(marked | ~np.isfinite(values), 0, values)
+    groups = np.cumsum(marked)
+    with np.errstate(all="ignore"):
+        sums, addends = np.bincount(groups, data), np.bincount(groups, data != 0)
+        overall = np.isclose(values[marked], sums.sum(), rtol=1e-3, atol=0)
+        for side in (slice(-1), slice(1, None)):
+            own = np.isclose(values[marked], sums[side], rtol=1e-3, atol=0)
+            if (own | overall).all() and (np.where(own, addends[side], addends.sum()) >= 2).any():
+                return True
+    return False
+
+
 def _ends_in_sum(cells: Cells, addends: int, tolerance: float) -> bool:
     """Whether the last cell is the sum of the others, under either decimal mark."""
-    numerals = parse_numerals(cells.texts)
-    for written in (numerals.point, numerals.comma):
-        values = np.where(np.isnan(cells.stored), written[cells.codes], cells.stored)
+    for values in cells.readings():
         above = values[:-1][np.isfinite(values[:-1])]
         with np.errstate(all="ignore"):
             close = np.isclose(values[-1], above.sum(), rtol=tolerance, atol=0)

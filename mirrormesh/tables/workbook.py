@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-import zipfile
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
@@ -14,22 +13,29 @@ from typing import Any
 from mirrormesh.errors import DataError, LimitError
 from mirrormesh.spec import ReadOptions
 from mirrormesh.tables import limits
+from mirrormesh.tables.archives import zip_members
 from mirrormesh.tables.body import build_table, column_batches
-from mirrormesh.tables.cells import Cells, concatenate, from_values
+from mirrormesh.tables.cells import UNCALCULATED, Cells, concatenate, from_values
 from mirrormesh.tables.header import SAMPLE_ROWS, find_header
 from mirrormesh.tables.names import listing, number_label, quote
-from mirrormesh.tables.table import ZIP, Table
+from mirrormesh.tables.table import Table
 
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+_MAIN_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DAMAGED = (
-    "the file is a damaged or password-protected workbook, or an archive of something else; "
+    "the file is a damaged or password-protected workbook, or a document of another kind; "
     "save it again as plain xlsx or CSV"
 )
 
 
+def is_workbook(path: Path, start: bytes) -> bool:
+    members = (name.lower().replace("\\", "/") for name in zip_members(path, start))
+    return start.startswith(_COMPOUND_FILE) or not _MAIN_PARTS.isdisjoint(members)
+
+
 def read_workbook(path: Path, options: ReadOptions) -> Table:
-    _check_unpacked_size(path)
     with closing(_sheet_lines(path, options.sheet)) as records:
-        _check_sheet(next(records), options.sheet)
+        _check_sheet(about := next(records), options.sheet)
         head = list(islice(records, max(SAMPLE_ROWS, options.header_row or 0)))
         shown = [[number_label(cell) if isinstance(cell, float) else cell for cell in row] for row in head]
         header = find_header(shown, options.header_row)
@@ -39,23 +45,12 @@ def read_workbook(path: Path, options: ReadOptions) -> Table:
                 parts.append(from_values(values))
     header = replace(header, names=(*header.names, *[""] * (len(columns) - len(header.names))))
     cells = [concatenate(columns.pop(0)) for _ in header.names]
-    return replace(build_table(header, cells, [], options.decimal), usual_mark=None)
-
-
-def _check_unpacked_size(path: Path) -> None:
-    with path.open("rb") as file:
-        if file.read(len(ZIP)) != ZIP:
-            return
-        try:
-            with zipfile.ZipFile(file) as archive:
-                size = sum(member.file_size for member in archive.infolist())
-        except (zipfile.BadZipFile, NotImplementedError, ValueError):
-            raise DataError(_DAMAGED) from None
-    if size > limits.MAX_UNPACKED_BYTES:
-        raise LimitError(
-            f"the workbook unpacks to {size:,} bytes, over the limit of {limits.MAX_UNPACKED_BYTES:,}; "
-            "save the sheet that you need as CSV"
-        )
+    table = build_table(header, cells, [], options.decimal)
+    doubt = (
+        f"{about['doubtful']:,} of the workbook's formulas have the result 0 and may never have been calculated. "
+        "Open it in a spreadsheet and save it again."
+    )
+    return replace(table, usual_mark=None, warnings=table.warnings + (doubt,) * bool(about["doubtful"]))
 
 
 def _check_sheet(about: dict[str, Any], wanted: str | None) -> None:
@@ -73,6 +68,7 @@ def _sheet_lines(path: Path, sheet: str | None) -> Generator[Any, None, None]:
     request = {
         "path": str(path),
         "sheet": sheet,
+        "uncalculated": UNCALCULATED,
         "memory_bytes": limits.MAX_WORKBOOK_MEMORY_BYTES,
         "cpu_seconds": limits.MAX_WORKBOOK_CPU_SECONDS,
     }

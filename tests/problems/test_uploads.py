@@ -73,9 +73,9 @@ def test_coefficients_as_json_and_csv_with_names_like_formulas(cluster, api):
     expected = list(zip(["intercept", *names], run.x, run.standard_errors, strict=True))
     assert [(row["feature"], row["value"], row["standard_error"]) for row in listed] == expected
     header, *rows = csv.reader(io.StringIO(api.get(f"/v1/runs/{run.id}/coefficients?format=csv").text))
-    assert header == ["feature", "value", "standard_error"]
+    assert header == ["feature", "value", "standard_error", "statistic", "p_value", "lower", "upper"]
     assert [row[0] for row in rows] == ["intercept", "'=1+1", "'+a", "'-b", "'@c", *names[4:]]
-    assert [tuple(map(float, row[1:])) for row in rows] == [row[1:] for row in expected]
+    assert [tuple(map(float, row[1:3])) for row in rows] == [row[1:] for row in expected]
 
 
 def test_a_category_with_one_class_is_named_before_any_run(cluster):

@@ -12,8 +12,8 @@ def prepare(table, *, binary=False, private=False, **fields):
 
 def columns(table, **fields):
     """Each feature's values by name, and the target's."""
-    encoding, design = prepare(table, intercept=False, **fields)
-    features = dict(zip(encoding.features, design.features.T.tolist(), strict=True))
+    encoding, design = prepare(table, **fields)
+    features = dict(zip(encoding.features[1:], design.features.T[1:].tolist(), strict=True))
     return {**features, encoding.target: design.target.tolist()}
 
 

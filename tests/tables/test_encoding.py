@@ -54,7 +54,7 @@ def test_the_split_column_numbers_groups_and_is_a_feature_only_if_listed(read):
         ("intercept,y\n1,2\n", {}, "two features would be named 'intercept'"),
         ("x,x=b,y\na,1,2\nb,2,3\n", {}, "two features would be named 'x=b'"),
         ("x,z,y\n1,,2\n,3,4\n", {"missing": "drop"}, "every row has a missing value"),
-        ("x y\n1 2\n", {}, "one column.*delimiter"),
+        ("x~y\n1~2\n", {}, "one column.*delimiter"),
     ],
 )
 def test_a_selection_that_cannot_work_is_explained(read, content, fields, message):

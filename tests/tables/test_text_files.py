@@ -122,7 +122,7 @@ def test_commas_in_names_and_numbers_do_not_pass_for_the_delimiter(read):
         ("y,note\n1," + "a" * 200_000, "row 2 has .* a cell of over"),
         (random.Random(0).randbytes(5000), "binary data"),
         (bytes(100), "binary data"),
-        (gzip.compress(CLEAN.encode()), "compressed archive"),
+        (gzip.compress(gzip.compress(CLEAN.encode())), "an archive inside an archive"),
         (b"%PDF-1.7\n", "PDF"),
         ('[{"x": 1, "y": 2}]', "JSON"),
         ("<html><table>", "HTML"),
@@ -136,7 +136,7 @@ def test_a_file_that_is_no_table_is_refused_with_the_cause(read, content, messag
         read(content)
 
 
-@pytest.mark.parametrize(("encoding", "town"), [("cp1251", "Москва"), ("cp1250", "Łódź"), ("shift_jis", "東京都")])
+@pytest.mark.parametrize(("encoding", "town"), [("cp1251", "Москва"), ("cp1253", "Αθήνα"), ("shift_jis", "東京都")])
 def test_another_code_page_is_asked_for_only_when_its_text_is_used(read, encoding, town):
     content = f"town,x,y\nA,1,2\n{town},3,5\n".encode(encoding)
     assert columns(read(content), features=["x"])["x"] == [1, 3]

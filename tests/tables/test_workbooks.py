@@ -72,7 +72,7 @@ def test_several_tables_need_the_sheet_option(read, workbook):
 def test_what_is_no_workbook_is_refused(read, workbook):
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as file:
-        file.writestr("sales.csv", "x,y\n1,2\n")
+        file.writestr("xl/workbook.xml", "x,y\n1,2\n")
     for content in [archive.getvalue(), workbook({"Sheet": ROWS})[:900], b"\xd0\xcf\x11\xe0" + bytes(600)]:
         with pytest.raises(DataError, match="damaged"):
             read(content)
