@@ -204,5 +204,7 @@ class Dataset(BaseModel):
     id: str
     name: str
     rows: int
-    columns: list[str]
+    columns: list[str] = Field(description="At most the first 10,000")
+    column_count: int | None = None
+    target: str | None = Field(None, description="The column that a run predicts if it names none")
     builtin: bool = False

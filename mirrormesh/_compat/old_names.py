@@ -54,6 +54,8 @@ NAMES = {
     "mirrormesh.survey:Prober": "mirrormesh.problems.pooled_newton:Summariser",
     "mirrormesh.survey:Quadratic": "mirrormesh.problems.pooled_newton:QuadraticModel",
     "mirrormesh.survey:survey": "mirrormesh.problems.pooled_newton:pooled_model",
+    "mirrormesh.tables.table:ZIP": "mirrormesh.tables.archives:ZIP",
+    "mirrormesh.tables.table:read_table": "mirrormesh.tables.formats:read_table",
     "mirrormesh.wakeup:Wakeup": "mirrormesh.service.notifier:Notifier",
     "mirrormesh.watch:Watch": "mirrormesh.monitoring.liveness:LivenessTracker",
     "node.lines:Line": "node.peer_connections:PeerConnection",
