@@ -79,7 +79,7 @@ class Worker:
         if data.site_file is not None and assignment.encoding is not None:
             shard = self.site.shard(data, assignment.encoding, assignment.digest)
         else:
-            shard = Shard.from_bytes(raw, columns)
+            shard = Shard.from_bytes(raw, columns, assignment.agent.rows)
         if shard.features.shape != (assignment.agent.rows, columns):
             raise DataError("the data has changed since the run was planned; submit the run again")
         try:

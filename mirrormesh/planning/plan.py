@@ -83,7 +83,7 @@ def summariser(shards: Sequence[Shard], spec: Spec) -> Summariser:
     """Probes shards that are held in this process."""
     loss = Problem.of(spec).loss
     for shard in shards:
-        loss.check_target(shard.target)
+        shard.check_target(loss)
     return lambda x: [shard.probe(loss, x) for shard in shards]
 
 
@@ -103,7 +103,7 @@ def make_plan(
     for fault in spec.network.faults:
         fault.check(agents, set(edges))
 
-    model, condition = pooled_model(problem, probe, features, polish=spec.data.site_file is None)
+    model, condition = pooled_model(problem, probe, features, polish=spec.data.site_file is None, encoding=encoding)
     scaling = choose_scaling(model, spec.algorithm)
     landscape = _landscape(spec, model, scaling, laplacian_of(agents, edges))
     algorithm, ignored = tune(spec.algorithm, landscape)
