@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -9,15 +10,18 @@ from rich.status import Status
 from rich.table import Table
 from rich.text import Text
 
-from mirrormesh.results import Event, Run, Sample
-from mirrormesh.tables.export import visible
+from mirrormesh._base.limits import MAX_FEATURES
+from mirrormesh.results import Coefficient, Event, Run, Sample
+from mirrormesh.tables.export import to_csv, visible
 
 PLAIN_PROGRESS_SECONDS = 5.0
 WIDEST_TABLE = 2000
+LARGEST_SHOWN = 30
+"""Of a run with more than `MAX_FEATURES` coefficients."""
 
 _COLUMNS = [
     ("coefficient", "value", "#.8g"),
-    ("standard error", "standard_error", "#.4g"),
+    ("standard error", "standard_error", "#.6g"),
     (None, "statistic", "#.4g"),
     ("p-value", "p_value", "#.3g"),
     ("95% from", "lower", "#.5g"),
@@ -79,12 +83,16 @@ def show_warnings(run: Run) -> None:
 
 def show_result(run: Run) -> None:
     console = Console()
-    if coefficients(run):
-        table = _table(run)
+    if _has_answer(run):
+        shown = run.with_largest(LARGEST_SHOWN if len(run.features) > MAX_FEATURES else None)
+        table = _table(shown)
         # A narrow terminal wraps the lines; it must never cut digits off.
         needed = console.measure(table, options=console.options.update_width(WIDEST_TABLE)).maximum
         Console(width=max(console.width, needed)).print(table)
         console.print()
+        if shown.feature_count:
+            count = f"{len(shown.features):,} largest of {shown.feature_count:,}"
+            _say(console, f"These are the {count} coefficients; --csv and --json give them all.")
         if modelled := modelled_class(run):
             _say(console, modelled, "bold")
     clock = "" if run.created_at else " of simulated time"
@@ -105,10 +113,20 @@ def succeeded(run: Run) -> bool:
 
 
 def coefficients(run: Run) -> list[tuple[str, float, float | None]]:
-    """Each feature's name, value and standard error. A run that broke down has none worth using."""
-    if run.x is None or run.status in ("diverged", "failed"):
-        return []
-    return [(row.feature, row.value, row.standard_error) for row in run.coefficients()]
+    """Each feature's name, value and standard error."""
+    return [(row.feature, row.value, row.standard_error) for row in run.coefficients()] if _has_answer(run) else []
+
+
+def write_coefficients(run: Run, path: Path) -> None:
+    """The CSV that the coordinator serves for the run."""
+    if _has_answer(run):
+        rows = (list(vars(row).values()) for row in run.coefficients())
+        path.write_text(to_csv(list(Coefficient.model_fields), rows), encoding="utf-8", newline="")
+
+
+def _has_answer(run: Run) -> bool:
+    """A run that broke down has no coefficients worth using."""
+    return bool(run.x) and run.status not in ("diverged", "failed")
 
 
 def _table(run: Run) -> Table:
@@ -118,7 +136,7 @@ def _table(run: Run) -> Table:
         for header, field, form in _COLUMNS
         if any(getattr(row, field) is not None for row in rows)
     ]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.add_column("feature", overflow="fold", max_width=60)
     for header, _, _ in shown:
         table.add_column(
@@ -131,8 +149,11 @@ def _table(run: Run) -> Table:
 
 
 def modelled_class(run: Run) -> str | None:
-    if run.encoding is None or run.encoding.classes is None:
+    if run.encoding is None:
         return None
+    if run.encoding.classes is None:
+        is_share = run.spec.problem.loss == "logistic"
+        return f"modelled class: the one whose proportion is {run.encoding.target}" if is_share else None
     other, positive = run.encoding.classes
     return f"modelled class: {run.encoding.target} = {positive!r}, against {other!r}"
 
