@@ -21,8 +21,7 @@ for package in (coordinator, mirrormesh, node):
             module.name.endswith("__main__") or importlib.import_module(module.name)
         except ModuleNotFoundError as error:
             assert error.name in ("cvxpy", "dask", "distributed"), error
-for name in ("table.csv", "table.xlsx"):
-    assert read_table(pathlib.Path("/data", name), ReadOptions()).rows == 2
+assert [read_table(file, ReadOptions()).rows for file in pathlib.Path("/data").iterdir()] == [2] * 6
 figure = Figure()
 figure.subplots().semilogy([1, 1e-8])
 figure.savefig("/tmp/plot.png"), figure.savefig("/tmp/plot.pdf")
@@ -34,9 +33,13 @@ def test_the_image_is_small_and_has_lost_no_feature(lab, base_image, tmp_path):
     def size(image):
         return int(docker("image", "inspect", "--format", "{{.Size}}", image))
 
-    assert size(lab) - size(base_image) <= MAX_BYTES_ABOVE_BASE
+    above_base = size(lab) - size(base_image)
+    print(f"{above_base / 1e6:.0f} MB above the base")
+    assert above_base <= MAX_BYTES_ABOVE_BASE
     table = pd.DataFrame({"a": [1.5, 2], "b": ["x", "y"]})
-    table.to_csv(tmp_path / "table.csv", index=False)
+    for name in ("table.csv", "table.csv.gz", "table.csv.bz2", "table.csv.xz"):
+        table.to_csv(tmp_path / name, index=False)
+    table.to_parquet(tmp_path / "table.parquet", compression="zstd")
     table.to_excel(tmp_path / "table.xlsx", index=False)
     tmp_path.chmod(0o755)
     run = ("run", "--rm", "--network=none", "--read-only", "--tmpfs=/tmp", f"--volume={tmp_path}:/data:ro", lab)
