@@ -10,20 +10,19 @@ from typing import NoReturn
 import typer
 
 from mirrormesh.cli.display import (
-    coefficients,
     note,
     show_progress,
     show_result,
     show_warnings,
     succeeded,
     working,
+    write_coefficients,
 )
 from mirrormesh.client import Client
 from mirrormesh.cluster import LocalCluster
 from mirrormesh.errors import SpecError
 from mirrormesh.results import Run
 from mirrormesh.spec import Spec
-from mirrormesh.tables import to_csv
 
 UNSUCCESSFUL = 1
 STOP_SECONDS = 30
@@ -76,8 +75,8 @@ def _output(run: Run, as_json: bool, csv: Path | None) -> None:
             note(f"{run.status}: {run.reason}", "red")
     else:
         show_result(run)
-    if csv is not None and (rows := coefficients(run)):
-        csv.write_text(to_csv(["feature", "value", "standard_error"], rows), encoding="utf-8", newline="")
+    if csv is not None:
+        write_coefficients(run, csv)
 
 
 @contextmanager
