@@ -8,7 +8,7 @@ PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 CORE_TESTS := tests/cli tests/service tests/tables tests/coordinator/test_runs.py tests/coordinator/test_store.py \
 	tests/algorithms/test_settings.py tests/algorithms/test_real_nodes.py
 
-.PHONY: demo test test-slow test-lowest test-newest lint bench constraints
+.PHONY: demo test test-slow test-containers test-lowest test-newest lint bench constraints
 
 demo: .venv/run.stamp
 	$(BIN)/mirrormesh demo
@@ -16,9 +16,13 @@ demo: .venv/run.stamp
 test: .venv/dev.stamp
 	$(PYTEST)
 
-# Long cases on real processes, installs from a wheel and from git, containers, and a Kubernetes API server.
+# Long cases on real processes, installs from a wheel and from git, and a Kubernetes API server.
 test-slow: .venv/dev.stamp
-	$(PYTEST) -m "slow or install or container"
+	$(PYTEST) -m "(slow or install) and not container"
+
+# The image and the compose files, on a Docker engine.
+test-containers: .venv/dev.stamp
+	$(PYTEST) -m container
 
 # On the lower bounds in pyproject.toml. Old libraries warn of each other, which is no fault of ours.
 test-lowest: .venv/lowest/stamp
