@@ -1,5 +1,6 @@
 """Losses of a linear model. Each is a sum over rows of a convex function of `eta = a·x` and the target `y`."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar
@@ -13,7 +14,7 @@ from mirrormesh.errors import DataError, SpecError
 
 
 class Loss(ABC):
-    """Each method maps one value per row to one value per row."""
+    """Each method maps one value per row to one value per row. `problem.parameters` go to the constructor."""
 
     binary: ClassVar[bool] = False
     """The target has two classes, which arrive as 0 and 1."""
@@ -113,9 +114,81 @@ class Poisson(Loss):
             raise DataError("data.target: poisson loss needs counts, but the target has negative values")
 
 
+class PiecewiseLoss(Loss):
+    """The largest `u·r - smoothing·u²/2` over `low <= u <= high`, with r = eta - knot. Without smoothing it has a kink."""
+
+    smoothing: ClassVar[float] = 0.0
+    steepness = 1.0
+    """About how steep it is, far from the knot."""
+
+    @abstractmethod
+    def pieces(self, y: Array) -> tuple[Array, Array | float, Array | float]:
+        """Each row's knot, low and high."""
+
+    def value(self, eta: Array, y: Array) -> Array:
+        slope = self.slope(eta, y)
+        return slope * (eta - self.pieces(y)[0] - self.smoothing * slope / 2)
+
+    def slope(self, eta: Array, y: Array) -> Array:
+        knot, low, high = self.pieces(y)
+        if self.smoothing:
+            return np.clip((eta - knot) / self.smoothing, low, high)
+        return np.where(eta > knot, high, low)
+
+    def curvature(self, eta: Array, y: Array) -> Array:
+        knot, low, high = self.pieces(y)
+        inside = (self.smoothing * low < eta - knot) & (eta - knot < self.smoothing * high)
+        return np.where(inside, 1 / (self.smoothing or 1), 0.0)
+
+
+class Hinge(PiecewiseLoss):
+    """max(0, 1 - (2y - 1)·eta), the loss of a support vector machine."""
+
+    binary = True
+
+    def pieces(self, y: Array) -> tuple[Array, Array, Array]:
+        return 2 * y - 1, -y, 1 - y
+
+    def mean(self, eta: Array) -> Array:
+        return np.where(eta > 0, 1.0, 0.0)
+
+
+class Huber(PiecewiseLoss):
+    """r²/2 while |r| <= delta, and delta·(|r| - delta/2) beyond, with r = eta - y."""
+
+    smoothing = 1.0
+
+    def __init__(self, delta: float = 1.0) -> None:
+        if isinstance(delta, bool) or not (isinstance(delta, int | float) and 1e-100 <= delta <= 1e100):
+            raise SpecError("problem.parameters: delta should be a number above 0, in the target's units")
+        self.steepness = float(delta)
+
+    def pieces(self, y: Array) -> tuple[Array, float, float]:
+        return y, -self.steepness, self.steepness
+
+
+class Quantile(PiecewiseLoss):
+    """quantile·(y - eta) where y is above eta, and (1 - quantile)·(eta - y) where it is below."""
+
+    def __init__(self, quantile: float = 0.5) -> None:
+        if not (isinstance(quantile, float) and 0 < quantile < 1):
+            raise SpecError("problem.parameters: quantile should be a number above 0 and under 1")
+        self.quantile, self.steepness = quantile, (quantile * (1 - quantile)) ** 0.5
+
+    def pieces(self, y: Array) -> tuple[Array, float, float]:
+        return y, -self.quantile, 1 - self.quantile
+
+
 LOSSES: Registry[type[Loss]] = Registry(
     "problem.loss",
-    {"least_squares": LeastSquares, "logistic": Logistic, "poisson": Poisson},
+    {
+        "least_squares": LeastSquares,
+        "logistic": Logistic,
+        "poisson": Poisson,
+        "hinge": Hinge,
+        "huber": Huber,
+        "quantile": Quantile,
+    },
     plug_ins=("mirrormesh.losses", Loss),
 )
 
@@ -134,14 +207,25 @@ def checked_rowwise(loss: str, name: str, method: Callable[..., Array]) -> Calla
     return checked
 
 
-def get_loss(name: str) -> Loss:
+def get_loss(name: str, parameters: object = None) -> Loss:
+    kind, given = LOSSES[name], parameters or {}
+    takes = inspect.signature(kind)
+    try:
+        arguments = takes.bind(**given)  # type: ignore[arg-type]
+    except TypeError:
+        names = f"a map with {', '.join(takes.parameters)}" if takes.parameters else "none"
+        raise SpecError(f"problem.parameters: the {name} loss takes {names}") from None
     with blame(f"problem.loss: {name} could not start"):
-        loss = LOSSES[name]()
+        loss = kind(*arguments.args, **arguments.kwargs)
     if type(loss).__module__ != __name__:
         for method in ("value", "slope", "curvature", "mean"):
             vars(loss)[method] = checked_rowwise(name, method, getattr(loss, method))
         vars(loss)["check_target"] = blame(f"problem.loss: {name} failed in check_target()")(loss.check_target)
     return loss
+
+
+def is_smooth(loss: Loss) -> bool:
+    return not isinstance(loss, PiecewiseLoss) or bool(loss.smoothing)
 
 
 def is_quadratic(loss: Loss) -> bool:

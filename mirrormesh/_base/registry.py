@@ -39,6 +39,7 @@ class Registry(Generic[T]):
         self, field: str, builtin: Mapping[str, T], plug_ins: tuple[str, type | tuple[str, ...]] | None = None
     ) -> None:
         self._field = field
+        self.builtin = tuple(builtin)
         self._known = dict(builtin)
         self._plug_ins = plug_ins
 

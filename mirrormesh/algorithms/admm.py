@@ -7,13 +7,14 @@
 A relaxation of 1 is classical ADMM. This is an averaged non-expansive map of z for every penalty above 0 and every
 relaxation under 2, so no setting is unstable and any z is a valid start. An agent that gets its own message back comes
 to rest at z_ij = penalty * x_i, where that edge has no effect. Assumes convex f_i with a strongly convex sum, on a
-connected graph.
+connected graph. `adaptive_admm` is the form for functions with no Hessian.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mirrormesh.algorithms.adaptive_admm import AdaptiveAdmm
 from mirrormesh.algorithms.base import Algorithm, Context, Landscape
 from mirrormesh.algorithms.penalty import choose_penalty
 from mirrormesh.arrays import Array
@@ -29,12 +30,18 @@ class AdmmState(NamedTuple):
 
 class Admm(Algorithm[AdmmState]):
     self_healing = True
+    handles = frozenset({"l1", "start", "nonsmooth"})
+    adapts = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._penalty = context.setting("penalty")
         self._share = context.setting("relaxation") / 2
         self._proximal = Proximal(self.objective, self._penalty * context.degree)
+
+    @classmethod
+    def create(cls, context: Context) -> Algorithm[Any]:
+        return AdaptiveAdmm(context) if context.settings.adaptive is True or not context.objective.smooth else cls(context)
 
     @classmethod
     def tune(cls, settings: AlgorithmSpec, landscape: Landscape) -> dict[str, float]:
@@ -44,8 +51,8 @@ class Admm(Algorithm[AdmmState]):
         return {"penalty": penalty, "relaxation": relaxation}
 
     def init(self) -> AdmmState:
-        size = self.objective.size
-        return AdmmState(self.objective.project(np.zeros(size)), np.zeros((self.context.degree, size)))
+        start = self.objective.start
+        return AdmmState(self.objective.project(start), np.tile(self._penalty * start, (self.context.degree, 1)))
 
     def messages(self, state: AdmmState) -> Array:
         return (2 * self._penalty * state.x - state.z)[:, None]

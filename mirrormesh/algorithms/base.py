@@ -4,14 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from mirrormesh.arrays import Array
 from mirrormesh.problems.definition import Problem
-from mirrormesh.problems.local_objective import LocalObjective
+from mirrormesh.problems.local_function import LocalFunction
 from mirrormesh.spec import AlgorithmSpec
+from mirrormesh.spec.problem import CONSTRAINTS
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Landscape:
     asynchronous: bool
     least_curvature: float = 0.0
     """What settings should assume at least, where the scaling has flattened the Hessian on purpose."""
+    modelled: bool = True
+    """Whether the factors are true Hessians, and not stand-ins for a curvature that is 0 or infinite."""
+    held_share: float = 0.0
+    """The share of the coefficients that rest on a bound, or at 0 under l1, at the optimum."""
 
     def hessian(self, agent: int) -> Array:
         return self.factors[agent].T @ self.factors[agent] + self.ridge
@@ -56,7 +61,7 @@ class Landscape:
 class Context:
     """All that one agent knows."""
 
-    objective: LocalObjective
+    objective: LocalFunction
     settings: AlgorithmSpec
     neighbour_degrees: Sequence[int]
     stiffness: float
@@ -95,11 +100,20 @@ class Algorithm(ABC, Generic[S]):
     """Whether it can use a mirror other than the Euclidean one."""
     safeguarded: ClassVar[bool] = False
     """Whether it honours `algorithm.safeguard`."""
-    constraints: ClassVar[tuple[str, ...]] = ("none", "nonnegative", "simplex")
+    adapts: ClassVar[bool] = False
+    """Whether it honours `algorithm.adaptive`."""
+    constraints: ClassVar[tuple[str, ...]] = CONSTRAINTS
+    handles: ClassVar[frozenset[str]] = frozenset()
+    """What else it can take: `l1` (by `objective.prox`), `start` (by `objective.start`), and `nonsmooth` functions."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
         self.objective = context.objective
+
+    @classmethod
+    def create(cls, context: Context) -> "Algorithm[Any]":
+        """One agent's instance. A method with several forms picks one here."""
+        return cls(context)
 
     @classmethod
     @abstractmethod
@@ -115,6 +129,10 @@ class Algorithm(ABC, Generic[S]):
     @abstractmethod
     def update(self, state: S, inbox: Array, round: int) -> S:
         """The next state. `round` is the number of the state that comes in, from 0."""
+
+    def measure(self, state: S) -> tuple[float, Array]:
+        """What the agent reports: its own function's value at x, and a gradient or subgradient there."""
+        return self.objective.loss(state.x)
 
     def broadcast(self, *vectors: Array) -> Array:
         """Messages that carry the same vectors to every neighbour."""

@@ -23,6 +23,7 @@ class DescentState(NamedTuple):
 
 class ConstantStep(MirrorDescent[DescentState]):
     exact = False
+    handles = frozenset({"start"})
 
     @classmethod
     def tune(cls, settings: AlgorithmSpec, landscape: Landscape) -> dict[str, float]:

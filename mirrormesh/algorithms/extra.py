@@ -1,6 +1,6 @@
-"""EXTRA (Shi, Ling, Wu and Yin), with its second mixing matrix (I + W) / 2. Under a constraint it is their PG-EXTRA.
+"""EXTRA (Shi, Ling, Wu and Yin), with its second mixing matrix (I + W) / 2. With a regularizer it is their PG-EXTRA.
 
-    x_i <- project(Σ_j W_ij x_j - step * ∇f_i(x_i) - u_i)
+    x_i <- prox(Σ_j W_ij x_j - step * ∇f_i(x_i) - u_i)
     u_i <- u_i + (x_i - Σ_j W_ij x_j) / 2          with the old x; start: x_i = project(0), u_i = 0
 
 This is the published two-step recurrence, summed over the rounds. The optimum is the equilibrium only while
@@ -26,14 +26,14 @@ class ExtraState(NamedTuple):
 
 class Extra(Mixing[ExtraState]):
     curvature_limit = 1.0
+    handles = frozenset({"l1", "start"})
 
     @staticmethod
     def recurrence(w: Array, descent: Array) -> tuple[Array, Array]:
         return 1 + w - descent, (1 + w) / 2 - descent
 
     def init(self) -> ExtraState:
-        zero = np.zeros(self.objective.size)
-        return ExtraState(self.objective.project(zero), zero)
+        return ExtraState(self.objective.project(self.objective.start), np.zeros(self.objective.size))
 
     def messages(self, state: ExtraState) -> Array:
         return self.broadcast(state.x)

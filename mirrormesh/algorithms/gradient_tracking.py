@@ -13,8 +13,6 @@ for such a recurrence applies: it is stable if 2·step·H < (I + W)² and step·
 
 from typing import NamedTuple
 
-import numpy as np
-
 from mirrormesh.algorithms.mixing import Mixing
 from mirrormesh.arrays import Array
 
@@ -28,6 +26,7 @@ class TrackingState(NamedTuple):
 
 class GradientTracking(Mixing[TrackingState]):
     constraints = ("none",)
+    handles = frozenset({"start"})
     curvature_limit = 0.5
 
     @staticmethod
@@ -35,7 +34,7 @@ class GradientTracking(Mixing[TrackingState]):
         return 2 * w - descent, w * w - descent
 
     def init(self) -> TrackingState:
-        x = np.zeros(self.objective.size)
+        x = self.objective.start
         gradient = self.objective.gradient(x)
         return TrackingState(x, gradient, gradient)
 

@@ -19,6 +19,7 @@ from mirrormesh.spec import AlgorithmSpec
 class MirrorDescent(Algorithm[S]):
     mirrored = True
     safeguarded = True
+    handles = frozenset({"l1", "start"})
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -35,10 +36,11 @@ class MirrorDescent(Algorithm[S]):
         return {"step": step, "consensus_gain": 1 / (step * landscape.mirror_slope * landscape.stiffness)}
 
     def start(self) -> tuple[Array, Array]:
-        return self.mirror.map(np.zeros(self.objective.size))
+        start = self.objective.start
+        return self.mirror.map(start if self.objective.problem.spec.start is None else self.mirror.dual(start))
 
     def descend(self, z: Array, x: Array, direction: Array) -> tuple[Array, Array]:
         if not self.context.settings.safeguard:
-            return self.mirror.map_from(z - self.step * direction, x)
+            return self.mirror.proximal_map(z - self.step * direction, x, self.step)
         coupling = self.consensus_gain * self.context.stiffness
         return shorten(self.mirror, z, x, direction, self.step, coupling=coupling, limit=2.1)

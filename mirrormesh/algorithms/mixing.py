@@ -87,7 +87,7 @@ class Mixing(Algorithm[S]):
         return spread
 
     def advance(self, x: Array, move: Array) -> Array:
-        """x - move, projected onto the constraint."""
+        """x - move, after the prox of the regularizer."""
         if not self.context.settings.safeguard:
-            return self.objective.project(x - move)
+            return self.objective.prox(x - move, self.step)
         return shorten(self._mirror, x, x, move / self.step, self.step, coupling=0, limit=self.curvature_limit)[1]

@@ -15,7 +15,7 @@ def shorten(
     """
     curvature_along = mirror.objective.curvature_from(x)
     for _ in range(_MAX_HALVINGS):
-        z_next, x_next = mirror.map(z - mirror.trusted(step * direction, x))
+        z_next, x_next = mirror.proximal_map(z - mirror.trusted(step * direction, x), x, step)
         move = x_next - x
         length = move.dot(move)
         if length <= 1e-26 * x.dot(x):  # so short that the test below would see only rounding

@@ -7,49 +7,26 @@ relative error in x, whatever the data's units and whichever scaling the run ite
 Only least squares has one Hessian. For any other loss that step can be far too short, where the agents are outside the
 range of the model. So once the model is known to stand at the optimum, the distance from there counts too.
 
-A difference's size is the larger of two ratios: its length over x's in the Hessian's metric, which is the relative
-change in the fitted values; and a hundredth of the largest relative change in one coefficient. So a tolerance of
-1e-9 holds each coefficient to 1e-7 of its own size, unless it is too near 0 for float64 to allow that.
-
-Where rounding stops a run is not known beforehand, so there are two floors under a coefficient's size. The low one is
-about the best that float64 can do. The high one is always within reach, and counts only once the run has met it and
-then had half as many rounds again, in which a linear rate gains all the digits that lie between the two.
+`stopping_test` says how the size of a difference is measured. Its metric here is the Hessian's.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from mirrormesh.arrays import Array
-from mirrormesh.network.snapshots import BYTES, LOSS, SECONDS, SENT, VECTORS
+from mirrormesh.monitoring.stopping_test import HIGH_FLOOR, LOW_FLOOR, Reading, StoppingTest
+from mirrormesh.network.snapshots import LOSS, VECTORS
 from mirrormesh.planning.plan import Plan
-from mirrormesh.problems.pooled_newton import QuadraticModel
+from mirrormesh.problems.quadratic_model import QuadraticModel
+from mirrormesh.problems.scaling import Scaling
 from mirrormesh.problems.shard import triangular
-from mirrormesh.results import Sample
 
-_COEFFICIENT_SLACK = 100
-_LOW_FLOOR, _HIGH_FLOOR = 1e-6, 1e-3
-_PATIENCE = 1.5
+__all__ = ["ConvergenceMeter", "Reading"]
+
 _GAP_ACCURACY = 1e-3
 _CANCELLED = 1e-11  # of F*: under it, F - F* has too few digits left
-
-
-class Reading(NamedTuple):
-    sample: Sample
-    points: Array
-    distances: Array
-    length: float
-    """Of the largest x, in the Hessian's metric."""
-
-    @property
-    def finite(self) -> bool:
-        sample = self.sample
-        return all(
-            math.isfinite(v or 0) for v in (self.length, sample.objective, sample.residual, sample.consensus_error)
-        )
 
 
 class ConvergenceMeter:

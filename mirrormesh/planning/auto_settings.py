@@ -6,17 +6,49 @@ from mirrormesh._base.plugin_errors import blame
 from mirrormesh.algorithms import ALGORITHMS, Landscape
 from mirrormesh.algorithms.mirrors import MIRRORS
 from mirrormesh.errors import SpecError
-from mirrormesh.losses import get_loss
+from mirrormesh.losses import get_loss, is_smooth
 from mirrormesh.spec import AlgorithmSpec, Spec
 
 _SETTINGS = ("step", "consensus_gain", "integral_gain", "penalty", "relaxation")
 
 
-def check_method(spec: Spec) -> list[str]:
+def shortfall(name: str, spec: Spec, *, smooth: bool) -> str | None:
+    """What this problem asks for that the algorithm cannot do, as the rest of a sentence."""
+    algorithm, problem = ALGORITHMS[name], spec.problem
+    if not smooth and "nonsmooth" not in algorithm.handles:
+        return "needs gradients, and this problem has kinks, or constraints of an agent's own"
+    if problem.constraint not in algorithm.constraints:
+        return f"cannot keep the {problem.constraint} constraint, as it has no exact projected form"
+    if problem.l1 and "l1" not in algorithm.handles:
+        return "cannot apply problem.l1, as it has no exact proximal form"
+    if problem.start is not None and "start" not in algorithm.handles:
+        return "cannot begin at problem.start"
+    return None
+
+
+def _able(spec: Spec, *, smooth: bool) -> list[str]:
+    """The built-in exact methods that can solve it, those that heal first."""
+    names = [name for name in ALGORITHMS.builtin if ALGORITHMS[name].exact and not shortfall(name, spec, smooth=smooth)]
+    return sorted(names, key=lambda name: not ALGORITHMS[name].self_healing)
+
+
+def choose_algorithm(spec: Spec, *, smooth: bool, modelled: bool = True) -> Spec:
+    """Where the spec names no algorithm, the first that can solve it. Without a model, a step cannot be chosen."""
+    settings = spec.algorithm
+    if "name" in settings.model_fields_set:
+        return spec
+    names = [name for name in _able(spec, smooth=smooth) if settings.mirror == "euclidean" or ALGORITHMS[name].mirrored]
+    if not modelled and not isinstance(settings.step, float):
+        names.sort(key=lambda name: not ALGORITHMS[name].adapts)
+    return spec.model_copy(update={"algorithm": settings.model_copy(update={"name": [*names, settings.name][0]})})
+
+
+def check_method(spec: Spec, *, smooth: bool = True) -> list[str]:
     """Refuse a combination that makes no sense, and return warnings about one that may surprise."""
+    smooth = smooth and (not spec.problem.tabular or is_smooth(get_loss(spec.problem.loss, spec.problem.parameters)))
+    spec = choose_algorithm(spec, smooth=smooth)
     settings, constraint = spec.algorithm, spec.problem.constraint
     algorithm, mirror = ALGORITHMS[settings.name], MIRRORS[settings.mirror]
-    get_loss(spec.problem.loss)
     if settings.mirror != "euclidean" and not algorithm.mirrored:
         raise SpecError(
             f"algorithm.mirror: {settings.name} is a Euclidean method and has no place for the {settings.mirror} "
@@ -30,14 +62,17 @@ def check_method(spec: Spec) -> list[str]:
     if mirror.local and settings.safeguard is True:
         raise SpecError(f"algorithm.safeguard: the {settings.mirror} mirror follows the curvature; remove the field")
     if constraint not in mirror.constraints:
-        raise SpecError(
-            f"algorithm.mirror: {settings.mirror} cannot keep the {constraint} constraint; use euclidean or entropy"
-        )
-    if constraint not in algorithm.constraints:
-        raise SpecError(
-            f"algorithm.name: {settings.name} cannot keep the {constraint} constraint, as it has no exact projected "
-            "form; use integral_feedback, extra or admm"
-        )
+        others = " or entropy" * (constraint in MIRRORS["entropy"].constraints)
+        raise SpecError(f"algorithm.mirror: {settings.mirror} cannot keep the {constraint} constraint; use euclidean{others}")
+    for field, given in (("l1", spec.problem.l1), ("start", spec.problem.start)):
+        if given and field not in mirror.handles:
+            raise SpecError(f"algorithm.mirror: {settings.mirror} cannot take problem.{field}; use euclidean")
+    if lack := shortfall(settings.name, spec, smooth=smooth):
+        able = " or ".join(_able(spec, smooth=smooth)[:3])
+        cure = f"use {able}" if able else "no built-in method can do all that this spec asks"
+        raise SpecError(f"algorithm.name: {settings.name} {lack}; {cure}")
+    if settings.adaptive is True and not algorithm.adapts:
+        raise SpecError(f"algorithm.adaptive: {settings.name} has no penalty to adapt; remove the field, or use admm")
     if settings.safeguard is True and not algorithm.safeguarded:
         raise SpecError(f"algorithm.safeguard: {settings.name} has no safeguard; remove the field")
 
@@ -83,4 +118,6 @@ def tune(settings: AlgorithmSpec, landscape: Landscape) -> tuple[AlgorithmSpec, 
         mirror = MIRRORS[settings.mirror]
         varies = not (mirror.local or (landscape.problem.quadratic and mirror.linear))
         filled["safeguard"] = algorithm.safeguarded and varies and not isinstance(settings.step, float)
+    if settings.adaptive == "auto":
+        filled["adaptive"] = algorithm.adapts and not (landscape.modelled or isinstance(settings.penalty, float))
     return settings.model_copy(update=filled), warnings

@@ -1,32 +1,26 @@
-"""One agent's share of the objective, in scaled coordinates."""
+"""The local function of an agent that holds rows of data."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 from mirrormesh.arrays import Array
+from mirrormesh.losses import PiecewiseLoss, is_smooth
 from mirrormesh.problems.definition import Problem
+from mirrormesh.problems.local_function import LocalFunction, Solver
+from mirrormesh.problems.piecewise_solver import PiecewiseSolver
 from mirrormesh.problems.scaling import Scaling
 from mirrormesh.problems.shard import Shard
 
 
-class LocalObjective:
-    """`g(w) = weight * (f(x) + penalty(x) / agents)` at `x = to_user @ w`.
-
-    The last point's gradient is remembered by identity, so callers must not change arrays in place.
-    """
+class LocalObjective(LocalFunction):
+    """f is the loss, summed over the shard's rows."""
 
     def __init__(self, shard: Shard, problem: Problem, scaling: Scaling, agents: int) -> None:
-        self.problem = problem
-        self.scaling = scaling
-        self.size = len(scaling.to_user)
-        self.quadratic = problem.quadratic
-        self.agents = agents
-        """How many agents share the penalty. It falls when a run goes on without one."""
+        super().__init__(problem, scaling, agents)
+        self.quadratic, self.smooth = problem.quadratic, is_smooth(problem.loss)
         if self.quadratic:
             shard = shard.compressed()
-        self._shard = replace(shard, features=shard.features @ scaling.to_user)
-        ridge = problem.ridge_rows(self.size) @ scaling.to_user
-        self._ridge = scaling.weight * ridge.T @ ridge if problem.l2 else None
+        self._shard = replace(shard, features=scaling.columns(shard.features))
         self._last: tuple[Array, Array, Array] | None = None
 
     def _evaluate(self, w: Array) -> tuple[Array, Array, Array]:
@@ -40,7 +34,6 @@ class LocalObjective:
         return last
 
     def loss(self, w: Array) -> tuple[float, Array]:
-        """The value and gradient of g without the penalty, as an agent reports them."""
         _, eta, gradient = self._evaluate(w)
         values = self._shard.weighted(self.problem.loss.value(eta, self._shard.target))
         return self.scaling.weight * float(values.sum()), gradient
@@ -48,13 +41,8 @@ class LocalObjective:
     def _curvatures(self, eta: Array) -> Array:
         return self._shard.weighted(self.problem.loss.curvature(eta, self._shard.target))
 
-    def value(self, w: Array) -> float:
-        penalty = 0.0 if self._ridge is None else float(w @ self._ridge @ w) / (2 * self.agents)
-        return self.loss(w)[0] + penalty
-
-    def gradient(self, w: Array) -> Array:
-        gradient = self._evaluate(w)[2]
-        return gradient if self._ridge is None else gradient + self._ridge.dot(w) / self.agents
+    def loss_gradient(self, w: Array) -> Array:
+        return self._evaluate(w)[2]
 
     def curvature_from(self, w: Array) -> Callable[[Array], float]:
         """Gives the curvature of g on the way from w to a point, times the squared distance.
@@ -71,16 +59,11 @@ class LocalObjective:
 
         return curvature_along
 
-    def hessian(self, w: Array) -> Array:
+    def loss_hessian(self, w: Array) -> Array:
         features, curvature = self._shard.features, self._curvatures(self._evaluate(w)[1])
         hessian: Array = self.scaling.weight * (features.T * curvature) @ features
-        return hessian if self._ridge is None else hessian + self._ridge / self.agents
+        return hessian
 
-    def project(self, w: Array, metric: Array | None = None) -> Array:
-        """The nearest point that meets the constraint, by |metric @ difference| for an upper triangular metric."""
-        if self.problem.constraint == "none":
-            return w
-        to_scaled = self.scaling.to_scaled
-        if metric is None:
-            return to_scaled @ self.problem.nearest(to_scaled, w)
-        return to_scaled @ self.problem.nearest(metric @ to_scaled, metric @ w)
+    def solver(self) -> Solver | None:
+        loss = self.problem.loss
+        return PiecewiseSolver(self, self._shard, loss) if isinstance(loss, PiecewiseLoss) else None

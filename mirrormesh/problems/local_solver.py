@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrormesh.arrays import Array
-from mirrormesh.problems.local_objective import LocalObjective
+from mirrormesh.problems.local_function import LocalFunction, Solution, Solver
 
 _MAX_STEPS = 50
 _MAX_HALVINGS = 60
@@ -27,11 +27,15 @@ def _factor(hessian: Array, weight: float) -> Array:
 
 
 class Proximal:
-    """Minimises `g(x) + weight/2 * |x|² - pull·x`."""
+    """Minimises `g(x) + weight/2 * |x|² - pull·x`, plus `share` times the agent's part of the regularizer.
 
-    def __init__(self, objective: LocalObjective, weight: float) -> None:
+    A share of None leaves the regularizer out, with its constraint.
+    """
+
+    def __init__(self, objective: LocalFunction, weight: float, share: float | None = 1.0) -> None:
         self._objective = objective
-        self._weight = weight
+        self.weight = weight
+        self.share = share
         self._kept: _Metric | None = None
 
     def minimise(self, pull: Array, x: Array) -> Array:
@@ -40,16 +44,23 @@ class Proximal:
         for _ in range(_MAX_STEPS):
             slope = self._slope(pull, x)
             metric = self._metric(x)
-            goal = objective.project(x - metric.inverse.dot(metric.inverse.T.dot(slope)), metric.factor)
+            goal: Array = x - metric.inverse.dot(metric.inverse.T.dot(slope))
+            if self.share is not None:
+                goal = objective.prox(goal, self.share, metric.factor)
             if objective.quadratic:
                 return goal
-            if not np.linalg.norm(metric.factor @ (goal - x)) > _CLOSE * np.linalg.norm(metric.factor @ x):
+            length = np.linalg.norm(metric.factor @ (goal - x))
+            if not length > _CLOSE * np.linalg.norm(metric.factor @ x):
                 return goal
-            x = self._search(pull, x, goal, slope)
+            if self.share and objective.problem.regularizer.l1:  # its subgradient at the goal bounds its slope
+                hidden = -slope - (metric.factor @ (goal - x)) @ metric.factor
+                x = self._search(pull - hidden, x, goal, slope + hidden)
+            else:
+                x = self._search(pull, x, goal, slope)
         return x
 
     def _slope(self, pull: Array, x: Array) -> Array:
-        return self._objective.gradient(x) + self._weight * x - pull
+        return self._objective.gradient(x) + self.weight * x - pull
 
     def _search(self, pull: Array, x: Array, goal: Array, slope: Array) -> Array:
         """Halve the move while it ends on a steep rise. Slopes keep the digits that values would cancel."""
@@ -64,6 +75,20 @@ class Proximal:
         objective, kept = self._objective, self._kept
         if kept is None or not objective.quadratic or kept.agents != objective.agents:
             agents = objective.agents
-            factor = _factor(objective.hessian(x), self._weight)
+            factor = _factor(objective.hessian(x), self.weight)
             kept = self._kept = _Metric(agents, factor, np.asarray(np.linalg.inv(factor), np.float64))
         return kept
+
+
+def local_solver(objective: LocalFunction) -> Solver:
+    """The function's own local solve, or else Newton's method."""
+    newton = Proximal(objective, 0.0, share=None)
+
+    def solve(penalty: float, pull: Array, guess: Array) -> Solution:
+        nonlocal newton
+        if newton.weight != penalty:
+            newton = Proximal(objective, penalty, share=None)
+        x = newton.minimise(pull, guess)
+        return Solution(x, *objective.loss(x))
+
+    return objective.solver() or solve

@@ -6,7 +6,7 @@ steps on the shards' summaries therefore go on until the Hessian settles. The ru
 point: its agents start from 0.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,12 +14,14 @@ from numpy.typing import NDArray
 
 from mirrormesh.arrays import Array
 from mirrormesh.errors import DataError
+from mirrormesh.problems.damped_newton import damped_model, needs_damping
 from mirrormesh.problems.definition import Problem
+from mirrormesh.problems.quadratic_model import QuadraticModel, Summariser
 from mirrormesh.problems.shard import ShardSummary, triangular
-from mirrormesh.problems.solvability import check_rank, fewest_columns, no_minimum
+from mirrormesh.problems.solvability import fewest_columns, no_minimum
 from mirrormesh.tables import Encoding
 
-Summariser = Callable[[Array], list[ShardSummary]]
+__all__ = ["QuadraticModel", "Summariser", "model_near", "pooled_model"]
 
 _SETTLED = 0.1  # no row's eta moves further than this, so no row's curvature changes by much over a tenth
 _FADING = 0.8  # a Newton step down an exponential tail leaves exp(-1/2) of the Hessian's factor
@@ -32,52 +34,6 @@ _MAX_POLISH_STEPS = 30
 _HELD = 1.25  # the most that the Hessian's factor may change, in any direction, over a step that its model covers
 _BLAME_SUMMARIES = 600
 _BLAME_FLOPS = 1e10
-
-
-@dataclass(frozen=True)
-class QuadraticModel:
-    """The second-order model of F at `point`: value + gradient·e + |factor @ e|² / 2."""
-
-    problem: Problem
-    point: Array
-    probes: list[ShardSummary]
-    value: float
-    gradient: Array
-    factor: Array
-
-    @classmethod
-    def at(cls, problem: Problem, point: Array, probes: list[ShardSummary]) -> "QuadraticModel":
-        ridge = problem.ridge_rows(len(point))
-        with np.errstate(all="ignore"):
-            pull = ridge @ point
-            value = sum(np.inf if probe.value is None else probe.value for probe in probes) + pull @ pull / 2
-            gradient = sum((probe.gradient for probe in probes), pull @ ridge)
-            factor = triangular([*(probe.factor for probe in probes), ridge])
-        square = np.pad(factor, ((0, len(point) - len(factor)), (0, 0)))
-        return cls(problem, point, probes, float(value), gradient, square)
-
-    @property
-    def rows(self) -> int:
-        return sum(probe.rows for probe in self.probes)
-
-    @property
-    def observations(self) -> float:
-        return sum(probe.rows if probe.observations is None else probe.observations for probe in self.probes)
-
-    def minimiser(self) -> Array:
-        from scipy.linalg import solve_triangular
-
-        descent = solve_triangular(self.factor, self.gradient, trans="T")
-        return self.problem.nearest(self.factor, self.factor @ self.point - descent)
-
-    def covariance(self) -> Array:
-        """The inverse of the Hessian."""
-        inverse = np.linalg.inv(self.factor)
-        return inverse @ inverse.T
-
-    def check_unique(self, features: Sequence[str]) -> float:
-        """The condition number of the features. Raises DataError, naming columns, if it is too large."""
-        return check_rank(self.problem, self.factor, self.rows, features)
 
 
 def pooled_model(
@@ -98,6 +54,11 @@ def model_near(
     problem: Problem, probe: Summariser, features: Sequence[str], x: Array, encoding: Encoding | None = None
 ) -> QuadraticModel:
     """The model at the optimum, found from x. Raises DataError, with the cause, if there is no single one."""
+    if needs_damping(problem):
+        model, regular = damped_model(problem, probe, x)
+        if not regular:
+            raise DataError("the curvature vanishes or jumps at the optimum, so the Newton test does not hold there")
+        return model
     search = _Search.begin(problem, probe, features)
     model = search.at(x)
     if not model.value <= (start := search.feasible_start()).value:
@@ -126,11 +87,11 @@ class _Search:
         return cls(first, probe, first.check_unique(features))
 
     def feasible_start(self) -> QuadraticModel:
-        if self.first.problem.constraint != "simplex":
+        if not self.first.problem.start(len(self.first.point)).any():
             return self.first
         model = self.at(self._feasible(self.first.point))
         if not np.isfinite(model.value):
-            raise DataError("problem.constraint: the loss overflows on the simplex; put the features in larger units")
+            raise DataError("problem.constraint: the loss overflows within it; put the features in larger units")
         return model
 
     def settle_or_explain(
@@ -165,7 +126,7 @@ class _Search:
         A short step does not show that alone: a loss can be far flatter at 0 than near its optimum.
         """
         if not np.array_equal(after.point, before.point + move):
-            return bool(-before.gradient @ move <= self._rounding(before))
+            return bool(-before.slope_along(move) <= self._rounding(before))
         change = np.linalg.svdvals(np.linalg.solve(self._floored(before).T, self._floored(after).T))
         return bool(change[0] < _HELD and change[-1] > 1 / _HELD)
 
@@ -183,6 +144,8 @@ class _Search:
     def _simplest(self, direction: Array) -> Array:
         """A direction in which F falls for ever, on as few columns as a bounded search finds."""
         first, size = self.first, len(direction)
+        if first.problem.constraint == "box":  # its bounds do not fit a subset of the columns
+            return direction
         budget = min(_BLAME_SUMMARIES, int(_BLAME_FLOPS / (first.rows * size**2)))
 
         def unbounded_on(columns: list[int]) -> Array | None:
@@ -227,7 +190,7 @@ class _Search:
         """The model after the longest of move, move/2, ... that lowers F enough, rounding aside."""
         for _ in range(_MAX_HALVINGS):
             trial = self.at(model.point + move)
-            if trial.value <= model.value + 1e-4 * min(float(model.gradient @ move), 0) + self._rounding(model):
+            if trial.value <= model.value + 1e-4 * min(model.slope_along(move), 0) + self._rounding(model):
                 return trial
             move = move / (2 if np.isfinite(trial.value) else 16)
         raise DataError("problem.loss: no step lowers this loss; check that its slope is its value's derivative")
@@ -235,10 +198,11 @@ class _Search:
     def _on_a_tail(self, before: QuadraticModel, after: QuadraticModel, move: Array) -> bool:
         """Whether a step that nothing bounds gains next to nothing, while the curvature along it still fades."""
         problem = before.problem
-        if (problem.l2 or problem.constraint == "simplex") and self._moving(move)[problem.free :].any():
+        moving = (move * self._moving(move))[problem.free :]
+        if (problem.l2 and moving.any()) or problem.regularizer.stops(moving):
             return False
         fading = np.linalg.norm(after.factor @ move) < _FADING * np.linalg.norm(before.factor @ move)
-        return bool(fading and -before.gradient @ move < min(self._rounding(before), 1e-3))
+        return bool(fading and -before.slope_along(move) < min(self._rounding(before), 1e-3))
 
     def _look_beyond(self, model: QuadraticModel, move: Array) -> QuadraticModel | None:
         """A clearly lower point further along. One far outlier's tail can hide what the other rows have to gain."""

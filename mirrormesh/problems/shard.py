@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from mirrormesh.arrays import Array, Packed
 from mirrormesh.errors import DataError
-from mirrormesh.losses import Loss
+from mirrormesh.losses import Loss, PiecewiseLoss
 
 _BLOCK_ROWS = 8192
 
@@ -38,6 +38,8 @@ class ShardSummary(BaseModel):
     """Of a site's rows, which can change while a run goes on."""
     observations: float | None = None
     """The sum of the rows' frequency weights, if they have any."""
+    gram: Packed | None = None
+    """The factor of the rows' own products, for a loss whose curvature can be 0."""
 
 
 @dataclass(frozen=True)
@@ -79,8 +81,7 @@ class Shard:
             eta = self.shifted(self.features @ x)
             value = float(self.weighted(loss.value(eta, self.target)).sum())
             gradient = self.weighted(loss.slope(eta, self.target)) @ self.features
-            root = np.sqrt(self.weighted(loss.curvature(eta, self.target)))[:, None]
-            factor = triangular(root[rows] * self.features[rows] for rows in self._blocks())
+            factor = self._factor(loss.curvature(eta, self.target))
             finite = np.isfinite(value + gradient @ gradient + np.square(factor).sum())
         return ShardSummary(
             rows=len(eta),
@@ -88,7 +89,16 @@ class Shard:
             gradient=gradient,
             factor=factor,
             observations=None if self.weights is None else float(self.weights.sum()),
+            gram=self._gram if isinstance(loss, PiecewiseLoss) else None,
         )
+
+    def _factor(self, curvatures: Array) -> Array:
+        root = np.sqrt(self.weighted(curvatures))[:, None]
+        return triangular(root[rows] * self.features[rows] for rows in self._blocks())
+
+    @cached_property
+    def _gram(self) -> Array:
+        return self._factor(np.ones_like(self.target))
 
     def compressed(self) -> "Shard":
         """At most one more row than there are columns, with the same weighted sum of squares at every x."""

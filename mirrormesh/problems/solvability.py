@@ -16,6 +16,15 @@ _MAX_NAMES = 12
 _SINGLE_TRIES = 5
 
 
+def condition_of(factor: Array) -> float:
+    """Of a square factor, with each column scaled to length 1."""
+    norms = np.linalg.norm(factor, axis=0)
+    if not (norms.all() and np.isfinite(norms).all()):
+        return np.inf
+    values = np.linalg.svdvals(factor / norms)
+    return float(values[0] / max(values[-1], 1e-300))
+
+
 def check_rank(problem: Problem, factor: Array, rows: int, features: Sequence[str]) -> float:
     """The condition number of a Hessian's factor. Raises DataError, naming columns, if it is too large."""
     cure = "raise problem.l2" if problem.l2 else "set problem.l2 above 0"

@@ -12,7 +12,7 @@ from mirrormesh.spec.fields import Name, Setting, expect
 class AlgorithmSpec(Strict):
     """A setting that the algorithm does not use is null in a run's spec."""
 
-    name: Name = "integral_feedback"
+    name: Name = Field("integral_feedback", description="If absent, admm takes a problem that this cannot solve")
     mirror: Name = "euclidean"
     scaling: Literal["auto", "diagonal", "none"] = "auto"
     step: Setting = "auto"
@@ -22,6 +22,9 @@ class AlgorithmSpec(Strict):
     relaxation: Setting = "auto"
     safeguard: Annotated[bool | Literal["auto"], expect('true, false or "auto"')] = Field(
         "auto", description="Shorten a step that overshoots; on for automatic steps where curvature varies"
+    )
+    adaptive: Annotated[bool | Literal["auto"], expect('true, false or "auto"')] = Field(
+        "auto", description="For admm: adapt each edge's penalty; on where no Hessian gives an automatic one"
     )
     options: dict[Name, float] = Field({}, max_length=100, description="A plug-in's own settings")
 
