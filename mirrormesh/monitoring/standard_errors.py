@@ -13,6 +13,8 @@ def conclude(plan: Plan, run: Run, probe: Summariser) -> None:
     if run.x is None or run.status not in ("converged", "max_rounds"):
         return
     problem, x = Problem.of(plan.spec), np.array(run.x)
+    if not (problem.spec.tabular and (plan.probes or not problem.quadratic)):
+        return
     if problem.quadratic:
         model = plan.model([agent.agent for agent in run.agents if agent.status != "lost"])
         spare = model.observations - len(x)
@@ -23,10 +25,10 @@ def conclude(plan: Plan, run: Run, probe: Summariser) -> None:
         if not np.isfinite(model.value):
             return
         run.objective, spare = model.value, None
-        if plan.spec.data.site_file is None and not run.missing_agents:
+        if plan.probes and plan.spec.data.site_file is None and not run.missing_agents:
             best = plan.model().value
             run.gap = model.value - best if model.value - best > 1e-9 * abs(best) else run.gap
         variance = 1.0 if problem.loss.likelihood else None
-    if variance is not None and run.status == "converged" and not problem.l2 and problem.constraint == "none":
+    if variance is not None and run.status == "converged" and not problem.l2 and problem.regularizer.trivial:
         run.standard_errors = np.sqrt(variance * np.diag(model.covariance())).tolist()
         run.degrees_of_freedom = spare

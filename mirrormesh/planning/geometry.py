@@ -1,175 +1,32 @@
-"""What planning learns of a problem's shape: a model at the optimum where one holds, and otherwise its units."""
+"""What a planner has learnt of a problem's shape. A plan's scaling, settings and stopping test follow from it."""
 
-import math
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
-import numpy as np
-
+from mirrormesh.algorithms import Landscape
 from mirrormesh.arrays import Array
-from mirrormesh.errors import DataError
-from mirrormesh.losses import PiecewiseLoss
-from mirrormesh.problems.curvature import convex_factor
-from mirrormesh.problems.damped_newton import damped_model
-from mirrormesh.problems.definition import Problem
-from mirrormesh.problems.objectives import Coefficients, Objective
-from mirrormesh.problems.pooled_newton import pooled_model
-from mirrormesh.problems.quadratic_model import QuadraticModel, Summariser
-from mirrormesh.problems.scaling import Scaling, choose_scaling, restrict
-from mirrormesh.problems.shard import ShardSummary, triangular
-from mirrormesh.problems.solvability import MAX_CONDITION, condition_of
-from mirrormesh.problems.sources import naming
+from mirrormesh.problems.quadratic_model import QuadraticModel
+from mirrormesh.problems.scaling import Scaling
 from mirrormesh.spec import AlgorithmSpec, Spec
-from mirrormesh.tables import Encoding
-
-_ILL_CONDITIONED = 1e8
-_MAX_TRAVEL_ROUNDS = 300
 
 
-@dataclass(frozen=True)
-class Geometry:
-    problem: Problem
-    factors: list[Array]
-    """Of each agent's Hessian, or of a stand-in for it, in the user's units."""
-    summaries: list[ShardSummary]
-    """Of the agents' rows, if they have any."""
+@dataclass(frozen=True, kw_only=True)
+class Geometry(ABC):
+    rows: list[int]
+    """Each agent's, or 0 where its function is not made of rows."""
+    stopping_test: str
+    curved: bool = True
+    """Whether its curvature is the problem's own, so that a step can be chosen by it."""
+    digests: list[str | None] = field(default_factory=list)
     model: QuadraticModel | None = None
-    """At the optimum, where the Newton test can rely on it."""
+    """Of the pooled problem at its optimum."""
     frame: Scaling | None = None
-    """Without a model: coordinates in which x, each agent's gradient and its curvature should all be about 1."""
+    """Coordinates in which x, each agent's gradient and its curvature should all be about 1."""
+    reference: Array | None = None
     warnings: list[str] = field(default_factory=list)
 
-    def scaling(self, settings: AlgorithmSpec) -> Scaling:
-        if self.model is not None:
-            return choose_scaling(self.model, settings)
-        assert self.frame is not None
-        if settings.scaling == "none":
-            return Scaling.identity(self.frame.size)
-        metric, unit = restrict(self.frame.to_scaled, 1.0, self.problem, settings)
-        return Scaling.of(metric / unit, self.frame.weight / unit**2)
+    @abstractmethod
+    def scaling(self, settings: AlgorithmSpec) -> Scaling: ...
 
-
-def table_geometry(spec: Spec, probe: Summariser, features: Sequence[str], encoding: Encoding | None) -> Geometry:
-    problem, origin = Problem.of(spec), np.zeros(len(features))
-    at_origin, loss = probe(origin), problem.loss
-    first = QuadraticModel.at(problem, origin, at_origin)
-    stand_in = first
-    if isinstance(loss, PiecewiseLoss) and np.isfinite(first.value):
-        # Far from its knot, a row's slope over its residual stands in for its curvature.
-        root = 1 / math.sqrt(loss.smoothing + first.value / first.observations / loss.steepness**2 or 1)
-        grams = [p.model_copy(update={"factor": root * (p.factor if p.gram is None else p.gram)}) for p in at_origin]
-        stand_in = QuadraticModel.at(problem, origin, grams)
-    selects = bool(problem.regularizer.l1 or problem.constraint in ("box", "ball"))
-    if selects and np.isfinite(first.value) and condition_of(stand_in.factor) > MAX_CONDITION:
-        return _unmodelled_table(stand_in, singular=True)
-    if not isinstance(loss, PiecewiseLoss) or not np.isfinite(first.value):
-
-        def reusing(x: Array) -> list[ShardSummary]:
-            return probe(x) if x.any() else at_origin
-
-        polish = spec.data.site_file is None
-        return _modelled(*pooled_model(problem, reusing, features, polish=polish, encoding=encoding))
-    condition = stand_in.check_unique(features)
-    if loss.smoothing:
-        model, regular = damped_model(problem, probe, origin)
-        if regular and _within_reach(spec, model, probe):
-            return _modelled(model, condition)
-    return _unmodelled_table(stand_in, singular=False)
-
-
-def objective_geometry(spec: Spec, objectives: Sequence[Objective]) -> Geometry:
-    problem, size = Problem.of(spec), objectives[0].size
-    start = reached = first_point(spec, size)
-    _check(problem, objectives, start)
-    if all(objective.smooth for objective in objectives):
-        probe = objective_summariser(spec, objectives)
-        model, regular = damped_model(problem, probe, start)
-        _check(problem, objectives, reached := model.point)
-        if regular and _within_reach(spec, model, probe):
-            return Geometry(problem, [found.factor for found in model.probes], [], model)
-    from mirrormesh.problems.equilibration import stand_in_hessians
-
-    parts = [objective.coefficients(start) for objective in objectives]
-    hessians, units = stand_in_hessians([*parts, *_hints(problem, reached)], size)
-    factors = [f for hessian in hessians if (f := convex_factor(hessian, np.inf)) is not None]
-    metric = triangular([*factors, problem.ridge_rows(size), np.zeros((size, size))])
-    length = float(np.linalg.norm(metric * units)) or math.sqrt(_cost_size(parts, units))
-    floor = length / units / math.sqrt(size)
-    floor *= np.where(np.linalg.norm(metric, axis=0) > 1e-6 * floor, 1e-2 * (condition_of(metric) > 1e5), 1)
-    frame = Scaling.of(triangular([metric, np.diag(floor)]) / length, len(objectives) / length**2)
-    shared = triangular([*factors[len(objectives) :], np.diag(floor), np.zeros((1, size))]) / math.sqrt(len(objectives))
-    return Geometry(problem, [triangular([own, shared]) for own in factors[: len(objectives)]], [], frame=frame)
-
-
-def objective_summariser(spec: Spec, objectives: Sequence[Objective]) -> Summariser:
-    def summary(agent: int, x: Array) -> ShardSummary:
-        with naming(spec.problem, agent):
-            return objectives[agent].summary(x)
-
-    return lambda x: [summary(agent, x) for agent in range(len(objectives))]
-
-
-def first_point(spec: Spec, size: int) -> Array:
-    """The mean of the agents' starts, moved into the constraint."""
-    start = np.array(spec.problem.start or np.zeros(size), dtype=np.float64).reshape(-1, size).mean(axis=0)
-    return Problem.of(spec).nearest(np.ones(size), start)
-
-
-def _check(problem: Problem, objectives: Sequence[Objective], x: Array) -> None:
-    for agent, objective in enumerate(objectives):
-        with naming(problem.spec, agent):
-            objective.check(problem, x)
-
-
-def _modelled(model: QuadraticModel, condition: float) -> Geometry:
-    warnings = []
-    if condition > _ILL_CONDITIONED:
-        warnings.append(
-            f"The features are nearly collinear (condition number {condition:.0e}), so rounding in the data "
-            "moves the coefficients. Leave one of them out, or use problem.l2."
-        )
-    return Geometry(model.problem, [found.factor for found in model.probes], model.probes, model, warnings=warnings)
-
-
-def _within_reach(spec: Spec, model: QuadraticModel, probe: Summariser) -> bool:
-    """Whether steps that suit the optimum's curvature get there from the start, or the user insists on such steps."""
-    if "name" in spec.algorithm.model_fields_set and spec.algorithm.name != "admm":
-        return True
-    start = first_point(spec, len(model.point))
-    first = QuadraticModel.at(model.problem, start, probe(start))
-    distance = np.linalg.norm(model.factor @ (model.point - start))
-    return bool(distance**2 <= _MAX_TRAVEL_ROUNDS * abs(first.slope_along(model.point - start)))
-
-
-def _unmodelled_table(stand_in: QuadraticModel, *, singular: bool) -> Geometry:
-    """From the model at 0. Where columns are collinear, each one's own length is added to the metric."""
-    problem, metric, warnings = stand_in.problem, stand_in.factor, []
-    if singular:
-        if stand_in.rows >= len(metric):
-            warnings.append("The features are collinear, so other coefficients may fit as well as those returned.")
-        norms = np.linalg.norm(metric[problem.free :, problem.free :], axis=0)
-        if not metric[0, 0] and problem.free or not norms.any():
-            raise DataError("data.features: every feature is constant, so there is nothing to fit")
-        whole = np.linalg.norm(metric[:, problem.free :], axis=0)
-        norms = np.where(norms > 1e-10 * whole, norms, np.maximum(whole, norms.max()))
-        share = 1.0 if stand_in.rows < len(metric) else 0.1
-        metric = triangular([metric, np.diag(np.append(np.zeros(problem.free), share * norms))])
-    length = math.sqrt(abs(stand_in.value)) or 1.0
-    frame = Scaling.of(metric / length, len(stand_in.probes) / length**2)
-    return Geometry(problem, [found.factor for found in stand_in.probes], stand_in.probes, None, frame, warnings)
-
-
-def _hints(problem: Problem, reached: Array) -> list[Coefficients]:
-    """What the regularizer and the best point known say of the variables' sizes, as a part with constraints."""
-    regularizer, size = problem.regularizer, len(reached)
-    extents = regularizer.extents(np.full(size, np.inf))
-    limits = np.concatenate([reached, extents, regularizer.lower + 0 * reached, regularizer.upper + 0 * reached])
-    kept = np.isfinite(limits) & (limits != 0)
-    if not (kept.any() or regularizer.l1):
-        return []
-    rows = np.tile(np.eye(size), (4, 1))[kept]
-    return [Coefficients(np.zeros((size, size)), np.full(size, regularizer.l1), rows, limits[kept])]
-
-
-def _cost_size(parts: Sequence[Coefficients], units: Array) -> float:
-    return sum(float(np.abs(part.q[: len(units)]) @ units) for part in parts) or 1.0
+    @abstractmethod
+    def landscape(self, spec: Spec, scaling: Scaling, laplacian: Array) -> Landscape: ...

@@ -17,8 +17,9 @@ from mirrormesh.losses import get_loss, is_smooth
 from mirrormesh.network.control_messages import Assignment
 from mirrormesh.network.topologies import build_topology, laplacian_of, summarise
 from mirrormesh.planning.auto_settings import check_method, choose_algorithm, tune
-from mirrormesh.planning.geometry import Geometry, objective_geometry, objective_summariser, table_geometry
-from mirrormesh.planning.problem_fields import fit_to_features, objectives_of, try_local_solves, without_data
+from mirrormesh.planning.geometry import Geometry
+from mirrormesh.planning.pooled_geometry import objective_geometry, objective_summariser, table_geometry
+from mirrormesh.planning.problem_fields import fit_to_features, naming_objectives, objectives_of, without_data
 from mirrormesh.problems.definition import Problem
 from mirrormesh.problems.objectives import Objective
 from mirrormesh.problems.quadratic_model import QuadraticModel, Summariser
@@ -28,6 +29,8 @@ from mirrormesh.problems.sources import Source
 from mirrormesh.results import Agent, Graph, Link, Run
 from mirrormesh.spec import Spec
 from mirrormesh.tables import Encoding
+
+_LOOSEST_SUBGRADIENT_TEST = 1e-6
 
 
 class Plan(BaseModel):
@@ -47,7 +50,9 @@ class Plan(BaseModel):
     """Each agent's, or 0 where its function is not made of rows."""
     digests: list[str | None] = []
     """Of each site's rows."""
-    stopping_test: Literal["newton", "subgradient"] = "newton"
+    stopping_test: str = "newton"
+    reference: Packed | None = None
+    """The answer, where it is known without a pooled model. It is for plots only."""
     frame: Scaling | None = None
     """The coordinates that the subgradient test measures in, if they are not those of `scaling`."""
 
@@ -126,79 +131,65 @@ def make_plan(
     """For a model of rows of data."""
     if len(features) > MAX_FEATURES:
         raise LimitError(f"data.features: {len(features):,} features is over the limit of {MAX_FEATURES:,}")
-    smooth = is_smooth(get_loss(spec.problem.loss, spec.problem.parameters))
-    plan = _plan(spec, agents, features, smooth, lambda spec: table_geometry(spec, probe, features, encoding))
-    plan.encoding, plan.dropped_rows = encoding, dropped_rows
-    plan.warnings += encoding.warnings if encoding else []
-    if dropped_rows:
-        plan.warnings.append(f"{dropped_rows:,} rows with missing values were dropped.")
-    return plan
+    return plan_with(
+        lambda spec: table_geometry(spec, probe, features, encoding), spec, agents, features, encoding, dropped_rows
+    )
 
 
 def plan_objectives(spec: Spec, objectives: Sequence[Objective] | None = None) -> tuple[Plan, list[Objective]]:
     """For a problem with no rows: these objectives, or else those that the spec gives or names."""
-    spec = without_data(spec)
+    spec = without_data(spec if objectives is None else naming_objectives(spec)).with_plugin_digests()
     made = objectives_of(spec, objectives)
     features, smooth = [f"x{k}" for k in range(made[0].size)], all(objective.smooth for objective in made)
-    plan = _plan(spec, len(made), features, smooth, lambda spec: objective_geometry(spec, made))
-    try_local_solves(plan.spec, made, plan.frame or plan.scaling)
-    return plan, made
+    return plan_with(lambda spec: objective_geometry(spec, made), spec, len(made), features, smooth=smooth), made
 
 
-def _plan(spec: Spec, agents: int, features: list[str], smooth: bool, survey: Callable[[Spec], Geometry]) -> Plan:
-    """`survey` is the costly part, so every check that needs none of it comes first."""
+def plan_with(
+    planner: Callable[[Spec], Geometry],
+    spec: Spec,
+    agents: int,
+    features: list[str],
+    encoding: Encoding | None = None,
+    dropped_rows: int = 0,
+    *,
+    smooth: bool = True,
+) -> Plan:
+    """`planner` is the costly part, so every check that needs none of it comes first."""
     spec = fit_to_features(spec.with_plugin_digests(), features, agents)
+    smooth = smooth and is_smooth(Problem.of(spec).loss)
     check_method(spec, smooth=smooth)
     topology, edges = build_topology(spec.topology, agents, spec.seed)
     for fault in spec.network.faults:
         fault.check(agents, set(edges))
 
-    geometry = survey(spec)
-    model = geometry.model
-    spec = choose_algorithm(spec, smooth=smooth, modelled=model is not None)
-    warnings = check_method(spec, smooth=smooth)
+    geometry = planner(spec)
+    spec = choose_algorithm(spec, smooth=smooth, modelled=geometry.curved)
+    warnings = check_method(spec, smooth=smooth) + geometry.warnings + (encoding.warnings if encoding else [])
     scaling = geometry.scaling(spec.algorithm)
-    landscape = _landscape(spec, geometry, scaling, laplacian_of(agents, edges))
+    landscape = geometry.landscape(spec, scaling, laplacian_of(agents, edges))
     algorithm, ignored = tune(spec.algorithm, landscape)
+    stop = spec.stop
+    if geometry.stopping_test == "subgradient" and stop.tolerance > _LOOSEST_SUBGRADIENT_TEST:
+        stop = stop.model_copy(update={"tolerance": _LOOSEST_SUBGRADIENT_TEST})
+        warnings.append(
+            f"stop.tolerance was lowered to {stop.tolerance:g}. This problem has no Hessian to measure the error by, "
+            "and a looser test can pass far from the answer."
+        )
+    if dropped_rows:
+        warnings.append(f"{dropped_rows:,} rows with missing values were dropped.")
     return Plan(
-        spec=spec.model_copy(update={"topology": topology, "algorithm": algorithm}),
+        spec=spec.model_copy(update={"topology": topology, "algorithm": algorithm, "stop": stop}),
         features=features,
-        encoding=None,
-        dropped_rows=0,
+        encoding=encoding,
+        dropped_rows=dropped_rows,
         graph=summarise(edges, landscape.eigenvalues),
         scaling=scaling,
-        point=None if model is None else model.point,
-        probes=[] if model is None else model.probes,
-        warnings=warnings + geometry.warnings + ignored,
-        rows=[summary.rows for summary in geometry.summaries] or [0] * agents,
-        digests=[summary.digest for summary in geometry.summaries],
-        stopping_test="subgradient" if model is None else "newton",
+        point=geometry.model.point if geometry.model else None,
+        probes=geometry.model.probes if geometry.model else [],
+        warnings=warnings + ignored,
+        rows=geometry.rows,
+        digests=geometry.digests,
+        stopping_test=geometry.stopping_test,
+        reference=geometry.reference,
         frame=geometry.frame,
-    )
-
-
-def _landscape(spec: Spec, geometry: Geometry, scaling: Scaling, laplacian: Array) -> Landscape:
-    problem, size, model = geometry.problem, scaling.size, geometry.model
-    weighted = np.sqrt(scaling.weight) * (scaling.to_user if scaling.dense else np.diag(scaling.to_user))
-    ridge = problem.ridge_rows(size) @ weighted
-    mirror = MIRRORS[spec.algorithm.mirror]
-    optimum = None if model is None else model.minimiser()
-    slope = 1.0
-    if not mirror.linear:
-        # An entropy mirror starts at 1/e, or at the simplex's centre, and may have to pass through there.
-        points = [problem.start(size) if problem.constraint == "simplex" else np.full(size, 1 / np.e)]
-        points += [] if optimum is None else [scaling.scaled(optimum)]
-        with blame(f"algorithm.mirror: {spec.algorithm.mirror} failed in slope()"):
-            slope = max(float(np.linalg.norm(mirror.slope(w, problem), 2)) for w in points) or 1.0
-    return Landscape(
-        problem=problem,
-        factors=[factor @ weighted for factor in geometry.factors],
-        ridge=ridge.T @ ridge / len(laplacian),
-        laplacian=laplacian,
-        eigenvalues=np.linalg.eigvalsh(laplacian).astype(np.float64),
-        mirror_slope=slope,
-        asynchronous=spec.network.mode == "async",
-        least_curvature=float(widens(problem, spec.algorithm) if model else spec.algorithm.scaling == "auto"),
-        modelled=model is not None,
-        held_share=0.0 if optimum is None else float(problem.resting(optimum).mean()),
     )

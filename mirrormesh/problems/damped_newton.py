@@ -15,17 +15,13 @@ from mirrormesh.losses import PiecewiseLoss
 from mirrormesh.problems.definition import Problem
 from mirrormesh.problems.quadratic_model import QuadraticModel, Summariser
 from mirrormesh.problems.shard import triangular
-from mirrormesh.problems.solvability import MAX_CONDITION, condition_of
+from mirrormesh.problems.solvability import MAX_CONDITION, UNBOUNDED, condition_of
 
 _MAX_STEPS = 300
 _LEAST_DAMPING, _MOST_DAMPING = 1e-100, 1e100
 _FAR = 1e30
 _NEARBY = 1e-3
 _HELD = 10  # the most that a regular Hessian's factor changes nearby
-_UNBOUNDED = (
-    "the problem is unbounded: the sum of the agents' functions keeps falling as x grows, so it has no minimum. "
-    "Add a constraint, or set problem.l2 above 0"
-)
 
 
 def needs_damping(problem: Problem) -> bool:
@@ -55,7 +51,7 @@ def damped_model(problem: Problem, probe: Summariser, x: Array) -> tuple[Quadrat
             if _regular(model) and _settled(model):
                 return model, _holds(model, at)
             if -slope > 1e-6 * _forces(first) @ np.abs(move) > 0 and growing > 3:
-                raise DataError(_UNBOUNDED)
+                raise DataError(UNBOUNDED)
             return model, False
         trial = at(model.point + move)
         if np.isfinite(trial.value) and (trial.value < model.value + 1e-4 * slope or trial.slope_along(-move) >= 0):
@@ -66,7 +62,7 @@ def damped_model(problem: Problem, probe: Summariser, x: Array) -> tuple[Quadrat
         elif (damping := max(4 * damping, _felt(model, metric, move))) > _MOST_DAMPING:
             break
         if growing > _MAX_STEPS / 2 or np.abs(model.point).max() > _FAR * max(1, np.abs(x).max()):
-            raise DataError(_UNBOUNDED)
+            raise DataError(UNBOUNDED)
     return model, _regular(model) and _settled(model) and _holds(model, at)
 
 

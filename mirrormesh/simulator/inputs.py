@@ -10,7 +10,9 @@ from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.errors import DataError, LimitError, SpecError
 from mirrormesh.network.topologies import stated_agents
 from mirrormesh.planning.datasets import BUILTIN, builtin_table, design_of, with_data_defaults
-from mirrormesh.planning.plan import Plan, make_plan, summariser
+from mirrormesh.planning.plan import Plan, make_plan, plan_objectives, summariser
+from mirrormesh.problems.objectives import Objective
+from mirrormesh.problems.sources import Source
 from mirrormesh.planning.splits import split
 from mirrormesh.problems.shard import Shard
 from mirrormesh.spec import DataSpec, Spec, SpecLike, parse_spec
@@ -27,6 +29,8 @@ def prepare(
 ) -> tuple[Plan, list[Shard]]:
     """The plan and each agent's shard. See `simulate` for the arguments."""
     spec = parse_spec(spec)
+    if not spec.problem.tabular:
+        raise SpecError("problem: this needs rows of data, and agents or objective give none; use `simulate`")
     if features is None and target is None and shards is None:
         return _from_table(spec)
     if "data" not in spec.model_fields_set:
@@ -47,6 +51,22 @@ def prepare(
     free = int(spec.data.intercept)
     names = ["intercept"] * free + [f"x{j}" for j in range(held[0].features.shape[1] - free)]
     return make_plan(spec, len(held), summariser(held, spec), names), held
+
+
+def prepare_sources(
+    spec: SpecLike = None,
+    features: ArrayLike | None = None,
+    target: ArrayLike | None = None,
+    shards: Sequence[Arrays] | None = None,
+    objectives: Sequence[Objective] | None = None,
+) -> tuple[Plan, Sequence[Source]]:
+    """As `prepare`, for any problem: the plan, and each agent's shard or objective."""
+    spec = parse_spec(spec)
+    if spec.problem.tabular and objectives is None:
+        return prepare(spec, features, target, shards)
+    if not (features is None and target is None and shards is None):
+        raise SpecError("a problem that has agents or objectives uses no data; leave out features, target and shards")
+    return plan_objectives(spec, objectives)
 
 
 def _from_table(spec: Spec) -> tuple[Plan, list[Shard]]:
