@@ -115,7 +115,7 @@ class Poisson(Loss):
 
 
 class PiecewiseLoss(Loss):
-    """The largest `u·r - smoothing·u²/2` over `low <= u <= high`, with r = eta - knot. Without smoothing it has a kink."""
+    """The largest `u·r - smoothing·u²/2` over `low <= u <= high`, with r = eta - knot."""
 
     smoothing: ClassVar[float] = 0.0
     steepness = 1.0

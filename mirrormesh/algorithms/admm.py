@@ -41,7 +41,9 @@ class Admm(Algorithm[AdmmState]):
 
     @classmethod
     def create(cls, context: Context) -> Algorithm[Any]:
-        return AdaptiveAdmm(context) if context.settings.adaptive is True or not context.objective.smooth else cls(context)
+        return (
+            AdaptiveAdmm(context) if context.settings.adaptive is True or not context.objective.smooth else cls(context)
+        )
 
     @classmethod
     def tune(cls, settings: AlgorithmSpec, landscape: Landscape) -> dict[str, float]:

@@ -7,8 +7,6 @@ With the safeguard on, the agent halves its own step until the curvature that it
 changes how fast an agent moves and not where it comes to rest, so agents need not agree on it.
 """
 
-import numpy as np
-
 from mirrormesh.algorithms.base import Algorithm, Context, Landscape, S
 from mirrormesh.algorithms.mirrors import MIRRORS
 from mirrormesh.algorithms.safeguard import shorten

@@ -21,10 +21,9 @@ from scipy.linalg import solve_triangular
 from mirrormesh.arrays import Array
 from mirrormesh.monitoring.stopping_test import HIGH_FLOOR, LOW_FLOOR, Reading, StoppingTest
 from mirrormesh.monitoring.subgradient_test import SubgradientTest
-from mirrormesh.network.snapshots import LOSS, VECTORS
+from mirrormesh.network.snapshots import LOSS
 from mirrormesh.planning.plan import Plan
 from mirrormesh.problems.quadratic_model import QuadraticModel
-from mirrormesh.problems.scaling import Scaling
 from mirrormesh.problems.shard import triangular
 
 __all__ = ["STOPPING_TESTS", "ConvergenceMeter", "Reading", "stopping_test_for"]
@@ -163,7 +162,8 @@ class ConvergenceMeter(StoppingTest):
         """An agent that nothing presses against a kink comes to it only in the limit."""
         unseen = np.linalg.norm(points @ self._whiten.T, axis=-1)[..., None] * self._sensitivity
         unseen = np.minimum(unseen, np.append([0] * self.problem.free, self._extents))
-        return super()._resting_distance(points) + max(1e-11, self._stop.tolerance / 100) * self._resting * unseen
+        slack: Array = max(1e-11, self._stop.tolerance / 100) * self._resting * unseen
+        return super()._resting_distance(points) + slack
 
 
 STOPPING_TESTS: dict[str, type[StoppingTest]] = {"newton": ConvergenceMeter, "subgradient": SubgradientTest}

@@ -79,7 +79,7 @@ class StoppingTest(ABC):
     def answer(self, points: Array) -> Array:
         """The run's x, from the last reading's points: their mean, with no rounding where they agree."""
         x = self.in_user_units(points)
-        return np.where((x == x[0]).all(axis=0), x[0], x.mean(axis=0))
+        return np.asarray(np.where((x == x[0]).all(axis=0), x[0], x.mean(axis=0)))
 
     def _resting_distance(self, points: Array) -> Array:
         """For each coefficient, how near to a kink counts as on it."""

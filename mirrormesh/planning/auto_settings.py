@@ -63,7 +63,9 @@ def check_method(spec: Spec, *, smooth: bool = True) -> list[str]:
         raise SpecError(f"algorithm.safeguard: the {settings.mirror} mirror follows the curvature; remove the field")
     if constraint not in mirror.constraints:
         others = " or entropy" * (constraint in MIRRORS["entropy"].constraints)
-        raise SpecError(f"algorithm.mirror: {settings.mirror} cannot keep the {constraint} constraint; use euclidean{others}")
+        raise SpecError(
+            f"algorithm.mirror: {settings.mirror} cannot keep the {constraint} constraint; use euclidean{others}"
+        )
     for field, given in (("l1", spec.problem.l1), ("start", spec.problem.start)):
         if given and field not in mirror.handles:
             raise SpecError(f"algorithm.mirror: {settings.mirror} cannot take problem.{field}; use euclidean")

@@ -2,16 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Literal, Self
+from typing import Self
 
-import numpy as np
 from pydantic import BaseModel, model_validator
 
 from mirrormesh._base.limits import MAX_FEATURES
-from mirrormesh._base.plugin_errors import blame
-from mirrormesh.algorithms import Landscape
-from mirrormesh.algorithms.mirrors import MIRRORS
-from mirrormesh.arrays import Array, Packed
+from mirrormesh.arrays import Packed
 from mirrormesh.errors import LimitError
 from mirrormesh.losses import get_loss, is_smooth
 from mirrormesh.network.control_messages import Assignment
@@ -23,7 +19,7 @@ from mirrormesh.planning.problem_fields import fit_to_features, naming_objective
 from mirrormesh.problems.definition import Problem
 from mirrormesh.problems.objectives import Objective
 from mirrormesh.problems.quadratic_model import QuadraticModel, Summariser
-from mirrormesh.problems.scaling import Scaling, widens
+from mirrormesh.problems.scaling import Scaling
 from mirrormesh.problems.shard import Shard, ShardSummary
 from mirrormesh.problems.sources import Source
 from mirrormesh.results import Agent, Graph, Link, Run

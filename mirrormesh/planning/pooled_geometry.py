@@ -10,10 +10,10 @@ import numpy as np
 from mirrormesh._base.plugin_errors import blame
 from mirrormesh.algorithms import Landscape
 from mirrormesh.algorithms.mirrors import MIRRORS
-from mirrormesh.planning.geometry import Geometry
 from mirrormesh.arrays import Array
 from mirrormesh.errors import DataError
 from mirrormesh.losses import PiecewiseLoss
+from mirrormesh.planning.geometry import Geometry
 from mirrormesh.problems.curvature import convex_factor
 from mirrormesh.problems.damped_newton import damped_model
 from mirrormesh.problems.definition import Problem
@@ -193,7 +193,7 @@ def _unmodelled_table(stand_in: QuadraticModel, *, singular: bool) -> Geometry:
         if stand_in.rows >= len(metric):
             warnings.append("The features are collinear, so other coefficients may fit as well as those returned.")
         norms = np.linalg.norm(metric[problem.free :, problem.free :], axis=0)
-        if not metric[0, 0] and problem.free or not norms.any():
+        if (not metric[0, 0] and problem.free) or not norms.any():
             raise DataError("data.features: every feature is constant, so there is nothing to fit")
         whole = np.linalg.norm(metric[:, problem.free :], axis=0)
         norms = np.where(norms > 1e-10 * whole, norms, np.maximum(whole, norms.max()))

@@ -56,7 +56,7 @@ def _solve_moving(matrix: Array, target: Array, slopes: Array, x: Array, moving:
     goal, count = x.copy(), int(moving.sum())
     if count:
         rest = target - matrix[:, ~moving] @ x[~moving]
-        factor = np.linalg.qr(np.column_stack([matrix[:, moving], rest]), mode="r")
+        factor = np.asarray(np.linalg.qr(np.column_stack([matrix[:, moving], rest]), mode="r"))
         square, rotated = factor[:count, :count], factor[:count, count]
         if slopes.any():
             rotated = rotated - solve_triangular(square, slopes[moving], trans="T", check_finite=False)

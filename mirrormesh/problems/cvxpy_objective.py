@@ -38,7 +38,9 @@ class CvxpyObjective(Objective):
         from scipy import sparse
 
         if not isinstance(x, cvxpy.Variable) or x.ndim > 1 or x.size > MAX_FEATURES:
-            raise SpecError(f"wrong shape: CvxpyObjective's x should be a Variable of 1 to {MAX_FEATURES} entries in a row")
+            raise SpecError(
+                f"wrong shape: CvxpyObjective's x should be a Variable of 1 to {MAX_FEATURES} entries in a row"
+            )
         self.size = int(x.size)
         shared = cvxpy.Variable(x.shape)  # compiling replaces a variable that has attributes, such as nonneg
         with blame("CvxpyObjective: CVXPY cannot compile the problem"):
@@ -56,7 +58,7 @@ class CvxpyObjective(Objective):
         rows = sparse.csc_array(data["A"])[:, order]
         self._coefficients = Coefficients(quadratic, data["c"][order], rows, data["b"], data["dims"].zero)
         self.constant = float(inverse[-1][cvxpy.settings.OFFSET])
-        self.cones = dims_to_solver_cones(data["dims"])
+        self.cones = dims_to_solver_cones(data["dims"])  # type: ignore[no-untyped-call]
 
     def localise(self, problem: Problem, scaling: Scaling, agents: int) -> LocalFunction:
         return _Conic(self, problem, scaling, agents)
@@ -92,7 +94,7 @@ class _Conic(NonsmoothFunction):
         return self._kept[1:]
 
     def solve(self, penalty: float, pull: Array, guess: Array) -> Solution:
-        import clarabel
+        import clarabel  # type: ignore[import-untyped]
 
         added, hessian = self._hessians(penalty)
         slope, limits = np.concatenate([added @ guess - pull, self._linear]), self._limits - self._shared @ guess

@@ -78,7 +78,7 @@ def _forces(model: QuadraticModel) -> Array:
 def _rounding(model: QuadraticModel) -> Array:
     """Of the gradient."""
     factor = np.abs(model.factor)
-    return 1e-15 * (_forces(model) + (factor @ np.abs(model.point)) @ factor)
+    return np.asarray(1e-15 * (_forces(model) + (factor @ np.abs(model.point)) @ factor))
 
 
 def _regular(model: QuadraticModel) -> bool:

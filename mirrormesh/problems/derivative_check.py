@@ -27,7 +27,7 @@ def difference_hessian(gradient: Callable[[Array], Array], x: Array) -> Array:
             ahead, behind = gradient(x + step * unit) - here, here - gradient(x - step * unit)
             sides = [side for side in (ahead, behind) if np.isfinite(side).all()]
             if sides:
-                column = sum(sides) / (len(sides) * step)
+                column[:] = np.mean(sides, axis=0) / step
             change = abs(column[k]) * step
             faint = change <= 1e-9 * abs(here[k])
             if not sides or (len(sides) == 2 and not faint and abs(ahead[k] - behind[k]) > 0.01 * change):
@@ -65,7 +65,9 @@ def check_derivative(name: str, function: Callable[[Array], float], claimed: Arr
                 )
 
 
-def check_convex(gradient: Callable[[Array], Array], hessian: Callable[[Array], Array], points: Sequence[Array]) -> None:
+def check_convex(
+    gradient: Callable[[Array], Array], hessian: Callable[[Array], Array], points: Sequence[Array]
+) -> None:
     """Raise SpecError if the slope falls along a line: between two of the points, or where a Hessian suggests it."""
     pairs = list(itertools.combinations(points, 2))
     for x in points:

@@ -7,6 +7,7 @@ least squares can make them (Curtis and Reid). A change of units in the problem 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import lsqr, splu
 
@@ -35,7 +36,7 @@ def _units(parts: Sequence[Coefficients], size: int) -> tuple[list[Array], float
     Each coefficient gives one equation, in the logarithms of up to two factors. Those far from the rest, such as a
     bound of 1e9 that stands for none, count less in the next pass.
     """
-    equations: list[tuple[Array, Array, Array, float]] = []
+    equations: list[tuple[Array, NDArray[np.integer], NDArray[np.integer], float]] = []
     cost, unknowns, columns = size, size + 1, []
     for part in parts:
         private = len(part.q) - size
@@ -57,7 +58,9 @@ def _units(parts: Sequence[Coefficients], size: int) -> tuple[list[Array], float
     matrix = sparse.csr_array((np.append(np.ones(len(kept)), powers[kept]), places), shape=(len(kept), unknowns))
     target, weights, logarithms = -np.log(np.abs(values[kept])), np.ones(len(kept)), np.zeros(unknowns)
     for _ in range(_REWEIGHTINGS if len(kept) else 0):
-        logarithms = lsqr(sparse.diags_array(weights) @ matrix, weights * target, atol=1e-9, btol=1e-9, x0=logarithms)[0]
+        logarithms = lsqr(sparse.diags_array(weights) @ matrix, weights * target, atol=1e-9, btol=1e-9, x0=logarithms)[
+            0
+        ]
         weights = 1 / np.sqrt(1 + np.square((matrix @ logarithms - target) / 3))
     return [np.exp(logarithms[own]) for own in columns], float(np.exp(logarithms[cost]))
 

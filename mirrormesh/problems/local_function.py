@@ -24,7 +24,7 @@ Solver = Callable[[float, Array, Array], Solution]
 
 
 class LocalFunction(ABC):
-    """`g(w) = weight * (f(x) + l2/2 * |x|² / agents)` at `x = scaling.user(w)`, and the agent's share of the regularizer.
+    """`g(w) = weight * (f(x) + l2/2 * |x|² / agents)` at `x = scaling.user(w)`, and a share of the regularizer.
 
     A smooth one has `loss` and `loss_hessian`. Any other needs only `solver`, and f may be infinite outside a set of
     its own. Results may be remembered by the identity of w, so callers must not change arrays in place.

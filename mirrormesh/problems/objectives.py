@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from mirrormesh.arrays import Array
 from mirrormesh.problems.definition import Problem
 from mirrormesh.problems.local_function import LocalFunction
@@ -10,7 +12,7 @@ from mirrormesh.problems.scaling import Scaling
 from mirrormesh.problems.shard import ShardSummary
 
 if TYPE_CHECKING:
-    from scipy.sparse import sparray
+    from scipy.sparse import csc_array
 
 
 class Coefficients(NamedTuple):
@@ -19,9 +21,9 @@ class Coefficients(NamedTuple):
     v is x and then the agent's private variables. The first `equalities` rows of `b - Av` are 0.
     """
 
-    P: "Array | sparray"
+    P: "Array | csc_array[np.float64]"
     q: Array
-    A: "Array | sparray"
+    A: "Array | csc_array[np.float64]"
     b: Array
     equalities: int = 0
 

@@ -57,7 +57,7 @@ class PiecewiseSolver:
             ends = free + change
             if np.array_equal(ends.clip(low, high), np.where(inside, ends, u)):
                 return x + move, ends.clip(low, high)
-            share = self._line_minimum(free, change, widths, gradient @ move, move @ hessian @ move)
+            share = self._line_minimum(free, change, widths, float(gradient @ move), float(move @ hessian @ move))
             if not share * np.linalg.norm(move) > 1e-17 * np.linalg.norm(x):
                 break
             x, free = x + share * move, free + share * change

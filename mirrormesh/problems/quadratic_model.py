@@ -69,5 +69,3 @@ class QuadraticModel:
         if (condition := condition_of(self.factor)) > MAX_CONDITION:
             raise DataError("The agents' summed Hessian is singular, so they do not determine one answer")
         return condition
-
-

@@ -83,7 +83,7 @@ class _Constrained(NonsmoothFunction):
 
     def solve(self, penalty: float, pull: Array, guess: Array) -> Solution:
         """DAQP's tolerances are absolute, so it gets a Hessian and an answer of about unit size."""
-        import daqp
+        import daqp  # type: ignore[import-not-found]
 
         added = self.pull_hessian(penalty)
         hessian = self._cost.loss_hessian(guess) + added

@@ -37,7 +37,9 @@ class Regularizer:
         """Whether it keeps x from going this way for ever."""
         if self.l1 or self.always_bounded:
             return bool(direction.any())
-        return bool(((direction > 0) & np.isfinite(self.upper)).any() or ((direction < 0) & np.isfinite(self.lower)).any())
+        return bool(
+            ((direction > 0) & np.isfinite(self.upper)).any() or ((direction < 0) & np.isfinite(self.lower)).any()
+        )
 
     def extents(self, reach: Array) -> Array:
         """How far each coefficient can move in the set, given how far it would without one."""
@@ -54,8 +56,8 @@ class Regularizer:
         """The x of the set that minimises `|metric @ x - point|² / 2 + step * l1 * Σ|x_k|`."""
         weight = step * self.l1
         if metric.ndim == 1:
-            x = point / metric
-            return np.clip(np.sign(x) * np.maximum(np.abs(x) - weight / metric**2, 0), self.lower, self.upper) + 0.0
+            shrunk: Array = np.sign(point) * np.maximum(np.abs(point / metric) - weight / metric**2, 0)
+            return shrunk.clip(self.lower, self.upper) + 0.0
         guess, zero = self._guess, np.zeros(metric.shape[1])
         guess = zero if guess is None or guess.shape != zero.shape or not np.isfinite(guess).all() else guess
         x = self._guess = bounded_lasso(metric, point, weight, self.lower + zero, self.upper + zero, guess)
@@ -178,5 +180,5 @@ def _inverse_form(metric: Array, x: Array) -> float:
     """xᵀH⁻¹x, with H the Hessian of the least squares in the coefficients that are not 0."""
     if metric.ndim == 1:
         return float(np.square(x / metric).sum())
-    factor = np.linalg.qr(metric[:, x != 0], mode="r")
+    factor = np.asarray(np.linalg.qr(metric[:, x != 0], mode="r"))
     return float(np.square(np.linalg.solve(factor.T, x[x != 0])).sum())

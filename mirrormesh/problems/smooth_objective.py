@@ -68,7 +68,7 @@ class SmoothObjective(Objective):
         return self._call("hessian", self._hessian, x, (self.size, self.size))
 
     def factor(self, x: Array) -> Array:
-        """Of the Hessian, without the negative curvature that differences can show. `check` looks for the real thing."""
+        """Of the Hessian, without the negative curvature that differences can show. `check` finds the real thing."""
         hessian = np.nan_to_num(self.hessian(x), posinf=0, neginf=0)
         factor = convex_factor((hessian + hessian.T) / 2, np.inf)
         assert factor is not None

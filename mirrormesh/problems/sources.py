@@ -30,7 +30,9 @@ def local_function(source: Source, spec: Spec, scaling: Scaling) -> LocalFunctio
     if isinstance(source, Shard):
         return LocalObjective(source, problem, scaling, agents)
     if source.size != scaling.size:
-        raise SpecError(f"wrong shape: the objective has {source.size} variables here, and had {scaling.size} in planning")
+        raise SpecError(
+            f"wrong shape: the objective has {source.size} variables here, and had {scaling.size} in planning"
+        )
     return source.localise(problem, scaling, agents)
 
 

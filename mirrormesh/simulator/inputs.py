@@ -11,10 +11,10 @@ from mirrormesh.errors import DataError, LimitError, SpecError
 from mirrormesh.network.topologies import stated_agents
 from mirrormesh.planning.datasets import BUILTIN, builtin_table, design_of, with_data_defaults
 from mirrormesh.planning.plan import Plan, make_plan, plan_objectives, summariser
-from mirrormesh.problems.objectives import Objective
-from mirrormesh.problems.sources import Source
 from mirrormesh.planning.splits import split
+from mirrormesh.problems.objectives import Objective
 from mirrormesh.problems.shard import Shard
+from mirrormesh.problems.sources import Source
 from mirrormesh.spec import DataSpec, Spec, SpecLike, parse_spec
 from mirrormesh.tables import Design, read_table
 
