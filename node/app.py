@@ -90,23 +90,24 @@ def build_app(worker: Worker, options: ServiceOptions) -> FastAPI:
 def _add_neighbour_routes(app: FastAPI, worker: Worker) -> None:
     """These come first and use no validation models, as every round goes through them."""
 
-    def parse(request: Request) -> tuple[Exchange, int, int]:
+    def parse(request: Request) -> tuple[Exchange, tuple[int, int, int, bool]]:
         exchange = worker.participant(request.path_params["run"]).exchange
         try:
-            target, wanted = int(request.query_params["to"]), int(request.query_params["round"])
+            query = request.query_params
+            target, wanted, copy = int(query["to"]), int(query["round"]), int(query.get("copy", 0))
         except (KeyError, ValueError):
-            raise SpecError("to and round: both are needed, as whole numbers") from None
+            raise SpecError("to and round: both are needed, and they and copy are whole numbers") from None
         exchange.check_neighbour(target)
-        return exchange, target, wanted
+        return exchange, (target, wanted, copy, query.get("down") == "1")
 
     async def message(request: Request) -> Response:
-        exchange, target, wanted = parse(request)
-        kind, _, raw = await exchange.answer(target, wanted)
+        exchange, asked = parse(request)
+        kind, _, raw = await exchange.answer(*asked)
         return Response(raw, LOST_STATUS if kind == Kind.LOST else 200, media_type=_BINARY)
 
     async def stream(request: Request) -> Response:
-        exchange, target, wanted = parse(request)
-        return StreamingResponse(exchange.stream(target, wanted), media_type=_BINARY)
+        exchange, asked = parse(request)
+        return StreamingResponse(exchange.stream(*asked), media_type=_BINARY)
 
     app.add_route("/v1/runs/{run}/message", message)
     app.add_route("/v1/runs/{run}/stream", stream)

@@ -16,7 +16,7 @@ from mirrormesh.agent.incoming_link import IncomingLink
 from mirrormesh.agent.round_machine import RoundMachine
 from mirrormesh.errors import NotFoundError, PeerError
 from mirrormesh.network.control_messages import Assignment
-from mirrormesh.network.frames import HEADER_BYTES, POLL_SECONDS, UNTIMED, Codec, Kind, Timing
+from mirrormesh.network.frames import POLL_SECONDS, UNTIMED, Codec, Kind, Timing
 from mirrormesh.service.notifier import Notifier
 from mirrormesh.service.options import ServiceOptions
 from node.peer_connections import PeerConnection, PullConnection, StreamConnection
@@ -39,7 +39,9 @@ class Exchange:
         self._rounds = rounds
         self._options = options
         self._streamed = assignment.spec.network.exchange == "stream"
-        self._codec = Codec(assignment.run, rounds.message_shape, rounds.max_rounds)
+        self._codec = Codec(
+            assignment.run, rounds.message_shape, rounds.max_rounds, rounds.links.compressed_bytes, rounds.most_attached
+        )
         self._transit_seconds = dict.fromkeys(rounds.incoming_links, math.nan)
         self._streams: dict[int, object] = {}
         self._errors: Counter[str] = Counter()
@@ -54,26 +56,30 @@ class Exchange:
         self.published.fire()
 
     def check_neighbour(self, agent: int) -> None:
-        if agent not in self._transit_seconds:
-            raise NotFoundError(f"to: agent {agent} is not a neighbour of agent {self._rounds.agent}")
+        if agent not in self._rounds.links.outgoing:
+            raise NotFoundError(f"to: agent {agent} is not a neighbour that agent {self._rounds.agent} sends to")
 
-    async def answer(self, target: int, wanted: int) -> tuple[int, int, bytes]:
+    async def answer(self, target: int, wanted: int, copy: int = 0, down: bool = False) -> tuple[int, int, bytes]:
         """The kind, round and bytes of the next frame for a neighbour, once it exists and the faults let it go."""
+        return (await self._answer(target, wanted, copy, down))[:3]
+
+    async def _answer(self, target: int, wanted: int, copy: int, down: bool) -> tuple[int, int, bytes, int]:
+        """Also gives the checksum of the copy that the neighbour holds afterwards."""
         rounds = self._rounds
         give_up_at = self.now() + POLL_SECONDS
-        while (frame := rounds.frame_for(target, wanted)) is None:
+        while (frame := rounds.frame_for(target, wanted, copy, down)) is None:
             if self._closed or (left := give_up_at - self.now()) <= 0:
-                return Kind.NOTHING_YET, wanted - 1, self._codec.notice(rounds.agent, Kind.NOTHING_YET)
+                return Kind.NOTHING_YET, wanted - 1, self._codec.notice(rounds.agent, Kind.NOTHING_YET), copy
             await self.published.wait(left)
-        size = frame.size
+        size, next_copy = frame.size, rounds.links.outgoing[target].copy_checksum
         hold_seconds, lost, silent = rounds.injector.fate(target, self.now(), size)
         if hold_seconds:
             hold_seconds = await self._hold(hold_seconds, target, size)
         if lost:
             kind = Kind.TIMED_OUT if silent else Kind.LOST
-            return kind, frame.round, self._codec.notice(rounds.agent, kind, frame.round, size)
-        timing = Timing(hold_seconds, self.now(), self._transit_seconds[target])
-        return frame.kind, frame.round, self._codec.encode(rounds.agent, frame, timing)
+            return kind, frame.round, self._codec.notice(rounds.agent, kind, frame.round, size), copy
+        timing = Timing(hold_seconds, self.now(), self._transit_seconds.get(target, math.nan))
+        return frame.kind, frame.round, self._codec.encode(rounds.agent, frame, timing), next_copy
 
     async def _hold(self, seconds: float, target: int, size: int) -> float:
         """Wait this long, or until the fault is cleared. Returns how long that was."""
@@ -83,13 +89,13 @@ class Exchange:
             seconds = min(seconds, self._rounds.injector.longest_hold_seconds(began_at, link, size))
         return self.now() - began_at
 
-    async def stream(self, target: int, wanted: int) -> AsyncIterator[bytes]:
+    async def stream(self, target: int, wanted: int, copy: int = 0, down: bool = False) -> AsyncIterator[bytes]:
         """Frames until one is lost. A neighbour has one stream: opening another ends this one."""
         self._streams[target] = mine = object()
         kind: int = Kind.MESSAGE
         while kind < Kind.LOST and not self._closed and self._streams[target] is mine:
-            kind, round, raw = await self.answer(target, wanted)
-            wanted = round + 1
+            kind, round, raw, copy = await self._answer(target, wanted, copy, down)
+            wanted, down = round + 1, down and kind == Kind.NOTHING_YET
             yield raw
 
     async def follow(self, incoming: IncomingLink) -> None:
@@ -130,15 +136,16 @@ class Exchange:
         def take(chunk: bytes) -> None:
             nonlocal pause_seconds
             buffer.extend(chunk)
-            while self._streamed and len(buffer) >= HEADER_BYTES:
-                if len(buffer) < (length := codec.length_of(source, buffer)):
-                    break
+            while self._streamed and (length := codec.whole_length(source, buffer)):
                 pause_seconds = self._accept(incoming, bytes(buffer[:length]))
                 del buffer[:length]
             if len(buffer) > codec.length:
                 raise PeerError(f"a frame of over {codec.length} bytes")
 
-        if not await connection.read(url, f"to={rounds.agent}&round={incoming.wanted}", silence_seconds, take):
+        query = f"to={rounds.agent}&round={incoming.wanted}"
+        if incoming.decoder is not None or incoming.counters.down:
+            query += f"&copy={incoming.copy_checksum}&down={incoming.counters.down:d}"
+        if not await connection.read(url, query, silence_seconds, take):
             return self._failed(incoming, connection.error) if connection.error else incoming.failed()
         if buffer or not self._streamed:
             pause_seconds = self._accept(incoming, bytes(buffer))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from mirrormesh.network.difference_coding import Decoder
 from mirrormesh.network.frames import Frame, Kind
 from mirrormesh.results import Link
 from mirrormesh.spec import NetworkSpec
@@ -46,6 +47,10 @@ class IncomingLink:
         """The round to ask the neighbour for."""
         self.closed = False
         self.heard_at = 0.0
+        self.idle = False
+        """The frame last taken stands in for an edge that is off in that round."""
+        self.capacity = _HELD_FRAMES
+        self.decoder: Decoder | None = None
         self._target = link.target
         self._frames: dict[int, Frame] = {}
         self._frame_bytes = frame_bytes
@@ -55,10 +60,21 @@ class IncomingLink:
         """The longest recent time between two frames."""
         self._failures = 0
 
+    @property
+    def copy_checksum(self) -> int:
+        """Of the copy that a compressed link holds. Each request gives it."""
+        return 0 if self.decoder is None else self.decoder.copy.checksum
+
+    def following(self, round: int) -> int:
+        """The next round that has a frame."""
+        return round + 1
+
     def receive(self, frame: Frame, now: float) -> None:
+        if self.decoder is not None:
+            frame = self.decoder.decode(frame)
         counters = self.counters
         counters.messages += 1
-        size = self._frame_bytes if frame.body is None else frame.size
+        size = self._frame_bytes if frame.body is None and frame.attachment is None else frame.size
         counters.bytes += size
         counters.bytes_sent += size
         self._failures = 0
@@ -70,9 +86,9 @@ class IncomingLink:
         counters.down = False
         self.heard_at = now
         self.newest = frame.round
-        self.wanted = frame.round + 1
+        self.wanted = self.following(frame.round)
         self._frames[frame.round] = frame
-        if len(self._frames) > _HELD_FRAMES:
+        if len(self._frames) > self.capacity:
             del self._frames[next(iter(self._frames))]
 
     def dropped(self, round: int, size: int = 0, silent: bool = False) -> float:
@@ -87,7 +103,7 @@ class IncomingLink:
             return 0.0
         if self._sync:
             return self.failed()
-        self.wanted = max(self.wanted, round + 1)
+        self.wanted = max(self.wanted, self.following(round))
         return 0.0
 
     def failed(self) -> float:
@@ -133,7 +149,8 @@ class IncomingLink:
         counters = self.counters
         patience_seconds = max(PATIENCE_SECONDS, 4 * self._deadline_seconds, 2 * self._gap_seconds)
         counters.down = self.newest < round and now - self.heard_at > patience_seconds
-        frame = self._frames.get(round if self.newest == round + 1 and round in self._frames else self.newest)
+        in_step = round in self._frames and self.newest <= self.following(round)
+        frame = self._frames.get(round if in_step else self.newest)
         if frame is None:
             return None
         counters.staleness = max(0, round - frame.round)

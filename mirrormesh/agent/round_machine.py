@@ -10,18 +10,19 @@ restarted agent needs to rejoin, and it keeps async agents on a common count.
 from collections import deque
 from collections.abc import Collection
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from mirrormesh._base.plugin_errors import blame
-from mirrormesh.agent.incoming_link import IncomingLink
+from mirrormesh.agent.neighbourhood import Attachments, Neighbourhood
 from mirrormesh.algorithms import ALGORITHMS, Context
+from mirrormesh.algorithms.link_support import LinkSupport
 from mirrormesh.arrays import Array, check_shape
 from mirrormesh.errors import SpecError
 from mirrormesh.faults import Injector
 from mirrormesh.network.control_messages import Assignment, Report
-from mirrormesh.network.frames import Frame, Kind, frame_bytes
+from mirrormesh.network.frames import Frame
 from mirrormesh.network.snapshots import ROUND, VECTORS, next_sampled, snapshot
 from mirrormesh.problems.definition import Problem
 from mirrormesh.problems.local_objective import LocalObjective
@@ -31,9 +32,26 @@ _REPORT_VALUES = 2**20
 _OVERFLOW = 1e150
 
 
+class Attaching(Protocol):
+    """An algorithm that now and then sends more than its messages. An attachment rides on a frame, and is lost with it.
+
+    It is never compressed, and is not sent in a round in which its edge is off.
+    """
+
+    most_attached: int
+    """The most numbers in one attachment."""
+
+    def attachments(self, state: Any) -> Attachments:
+        """For each neighbour, a flat array of finite numbers or None."""
+
+    def absorb(self, state: Any, attachments: Attachments) -> Any:
+        """The state that goes into an update whose frames have attachments. A stale frame brings its own again."""
+
+
 class Inputs(NamedTuple):
     inbox: Array
     next_round: int
+    attachments: Attachments | None = None
 
 
 class Outcome(NamedTuple):
@@ -42,12 +60,7 @@ class Outcome(NamedTuple):
     messages: Array
     loss: tuple[float, Array] | None
     """The local loss and its gradient, in a round that is sampled."""
-
-
-class _Published(NamedTuple):
-    round: int
-    messages: Array
-    deaf: list[bool]
+    attachments: Attachments | None = None
 
 
 class RoundMachine:
@@ -64,46 +77,43 @@ class RoundMachine:
         self._sync = spec.network.mode == "sync"
         self._agents = spec.topology.nodes or 1
         self._objective = LocalObjective(shard, Problem.of(spec), assignment.scaling, self._agents)
-        context = Context(self._objective, spec.algorithm, list(assignment.neighbours.values()), assignment.stiffness)
+        degrees = list(assignment.neighbours.values())
+        context = Context(self._objective, spec.algorithm, degrees, assignment.stiffness)
         self._name = spec.algorithm.name
-        self._published: deque[_Published] = deque(maxlen=2)  # a sync neighbour is at most one round behind
         self._snapshots: deque[Array] = deque()
         self._delivered: deque[Array] = deque()
         self._next_sample = 0
         self._began_at: float | None = None
         with np.errstate(all="ignore"), blame(f"algorithm.name: {self._name} could not start"):
             self._algorithm = ALGORITHMS[self._name](context)
+            self.most_attached: int = getattr(self._algorithm, "most_attached", 0)
             state = self._algorithm.init()
             vectors = np.shape(self._algorithm.messages(state))[1:-1] or (1,)
             self.message_shape = (vectors[0], self._objective.size)
             self._outbox_shape = (context.degree, *self.message_shape)
             self.resume(0, state)
-        size = frame_bytes(self.message_shape)
-        self.incoming_links = {link.source: IncomingLink(link, spec.network, size) for link in assignment.links}
-        self._rows = {source: row for row, source in enumerate(self.incoming_links)}
+        self.links = Neighbourhood(assignment, self.message_shape, getattr(self._algorithm, "links", LinkSupport()))
+        self.incoming_links = self.links.incoming
 
     def resume(self, round: int, state: Any) -> None:
         """Before `start`: begin from this state."""
         self.state = state
         self._first = self._outcome(round, state)
+        self._messages = self._first.messages
 
     def start(self, now: float) -> None:
         for incoming in self.incoming_links.values():
             incoming.heard_at = now
-            incoming.wanted = self._first.round
+            incoming.wanted = incoming.following(self._first.round - 1)
         self.commit(self._first, now, 0.0)
 
     @property
     def finished(self) -> bool:
         return self.diverged or self.failure is not None or self.round >= self.max_rounds
 
-    def frame_for(self, target: int, wanted: int) -> Frame | None:
-        """The frame of the round asked for, or the newest if that one is gone. None if it is yet to come."""
-        if not self._published or self._published[-1].round < wanted:
-            return None
-        published = self._published[0] if self._published[0].round == wanted else self._published[-1]
-        row = self._rows[target]
-        return Frame(published.round, published.messages[row], Kind.DEAF if published.deaf[row] else Kind.MESSAGE)
+    def frame_for(self, target: int, wanted: int, copy_checksum: int = 0, down: bool = False) -> Frame | None:
+        """The answer to a request, or None if it is yet to come. The arguments are from the target's incoming link."""
+        return self.links.outgoing[target].frame(wanted, copy_checksum, down)
 
     def receive(self, source: int, frame: Frame, now: float) -> None:
         self.incoming_links[source].receive(frame, now)
@@ -111,8 +121,7 @@ class RoundMachine:
     def lose(self, agents: Collection[int]) -> None:
         """Go on without these agents for good."""
         self._objective.agents = max(1, self._agents - len(agents))
-        for source, incoming in self.incoming_links.items():
-            incoming.closed = source in agents
+        self.links.close(agents)
 
     def ready_at(self) -> float:
         """When the round may go on if nothing more arrives. That is never while a sync round lacks a message."""
@@ -132,21 +141,23 @@ class RoundMachine:
         return None
 
     def gather(self, now: float) -> Inputs:
-        inbox = self._published[-1].messages.copy()
         if skip_to := self._overtaken():
-            return Inputs(inbox, skip_to)
+            return Inputs(self._messages.copy(), skip_to)
         next_round = self.round + 1
-        for row, incoming in enumerate(self.incoming_links.values()):
-            if (frame := incoming.take(self.round, now)) is not None:
-                inbox[row] = frame.vectors
-            if incoming.newest > next_round and not (self._sync or incoming.closed):
-                next_round = incoming.newest
-        return Inputs(inbox, next_round)
+        if not self._sync:
+            for incoming in self.incoming_links.values():
+                if incoming.newest > max(next_round, incoming.following(self.round)) and not incoming.closed:
+                    next_round = incoming.newest
+        inbox, attachments = self.links.inbox(self._messages, self.round, now)
+        return Inputs(inbox, next_round, attachments)
 
     def compute(self, inputs: Inputs) -> Outcome:
         """The heavy part. It changes nothing that the other methods read, so it may run in a thread."""
         with np.errstate(all="ignore"):
-            return self._outcome(inputs.next_round, self._algorithm.update(self.state, inputs.inbox, self.round))
+            state = self.state
+            if inputs.attachments is not None:
+                state = cast(Attaching, self._algorithm).absorb(state, inputs.attachments)
+            return self._outcome(inputs.next_round, self._algorithm.update(state, inputs.inbox, self.round))
 
     def _outcome(self, round: int, state: Any) -> Outcome:
         if not (isinstance(state, tuple) and hasattr(state, "x")):
@@ -156,7 +167,19 @@ class RoundMachine:
         x.setflags(write=False)  # a change in place would get the gradient that was remembered for the old x
         messages = self._algorithm.messages(state)
         check_shape(f"algorithm.name: {self._name}'s messages", messages, self._outbox_shape)
-        return Outcome(round, state, messages, self._objective.loss(x) if round >= self._next_sample else None)
+        loss = self._objective.loss(x) if round >= self._next_sample else None
+        return Outcome(round, state, messages, loss, self._attachments(state) if self.most_attached else None)
+
+    def _attachments(self, state: Any) -> Attachments:
+        attachments = cast(Attaching, self._algorithm).attachments(state)
+        given = (array for array in attachments if array is not None)
+        fit = all(array.ndim == 1 and len(array) <= self.most_attached and np.isfinite(array).all() for array in given)
+        if not fit or len(attachments) != self._outbox_shape[0]:
+            raise SpecError(
+                f"algorithm.name: {self._name}'s attachments should be, for each neighbour, None or a flat array of "
+                f"at most {self.most_attached} finite numbers"
+            )
+        return attachments
 
     def commit(self, outcome: Outcome, now: float, compute_seconds: float) -> None:
         self.compute_seconds += compute_seconds
@@ -167,12 +190,10 @@ class RoundMachine:
         if not np.abs(outcome.messages if outcome.messages.size else x).max() < _OVERFLOW:
             self.diverged = True
             return
-        self.round, self.state = outcome.round, outcome.state
-        incoming_links = self.incoming_links.values()
-        self._published.append(
-            _Published(self.round, outcome.messages, [incoming.counters.down for incoming in incoming_links])
-        )
+        self.round, self.state, self._messages = outcome.round, outcome.state, outcome.messages
+        self.links.publish(self.round, outcome.messages, outcome.attachments)
         if outcome.loss is not None:
+            incoming_links = self.incoming_links.values()
             received = sum(incoming.counters.bytes for incoming in incoming_links)
             sent = sum(incoming.counters.bytes_sent for incoming in incoming_links)
             self._snapshots.append(snapshot(self.round, now, received, x, *outcome.loss, sent=sent))
