@@ -1,7 +1,7 @@
 """Turns a spec and what is known of its agents' functions into a plan, with every automatic choice made."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 from pydantic import BaseModel, model_validator
@@ -21,7 +21,7 @@ from mirrormesh.problems.objectives import Objective
 from mirrormesh.problems.quadratic_model import QuadraticModel, Summariser
 from mirrormesh.problems.scaling import Scaling
 from mirrormesh.problems.shard import Shard, ShardSummary
-from mirrormesh.problems.sources import Source
+from mirrormesh.problems.sources import Source, local_function, naming, objective_of
 from mirrormesh.results import Agent, Graph, Link, Run
 from mirrormesh.spec import Spec
 from mirrormesh.tables import Encoding
@@ -116,6 +116,16 @@ def summariser(shards: Sequence[Source], spec: Spec) -> Summariser:
     return lambda x: [shard.probe(loss, x) for shard in tables]
 
 
+def objectives_summariser(spec: Spec, agents: Sequence[int]) -> Summariser:
+    """Of these agents' objectives in a planned spec. They are made at the first call."""
+
+    @cache
+    def made() -> Summariser:
+        return summariser([objective_of(spec.problem, agent, spec.topology.nodes or 1) for agent in agents], spec)
+
+    return lambda x: made()(x)
+
+
 def make_plan(
     spec: Spec,
     agents: int,
@@ -137,7 +147,13 @@ def plan_objectives(spec: Spec, objectives: Sequence[Objective] | None = None) -
     spec = without_data(spec if objectives is None else naming_objectives(spec)).with_plugin_digests()
     made = objectives_of(spec, objectives)
     features, smooth = [f"x{k}" for k in range(made[0].size)], all(objective.smooth for objective in made)
-    return plan_with(lambda spec: objective_geometry(spec, made), spec, len(made), features, smooth=smooth), made
+    plan = plan_with(lambda spec: objective_geometry(spec, made), spec, len(made), features, smooth=smooth)
+    for agent, objective in enumerate(made):
+        with naming(spec.problem, agent):  # one local solve shows an agent whose own problem has no answer
+            function = local_function(objective, plan.spec_for(agent), plan.scaling)
+            if (solve := function.solver()) is not None:
+                solve(1.0, function.start, function.start)
+    return plan, made
 
 
 def plan_with(

@@ -36,6 +36,13 @@ def local_function(source: Source, spec: Spec, scaling: Scaling) -> LocalFunctio
     return source.localise(problem, scaling, agents)
 
 
+def is_costly(source: Source, spec: Spec, values: int) -> bool:
+    """Whether a round may take long: a user's code, a solver, or a pass over more values than these."""
+    if isinstance(source, Shard):
+        return source.features.size > values and spec.problem.loss != "least_squares"
+    return spec.problem.agents is None or source.size**2 > values / 100
+
+
 def objective_of(spec: ProblemSpec, agent: int, agents: int) -> Objective:
     """For a problem with no rows. `spec` may hold every agent's entry, or only this one's."""
     if spec.agents is not None:
