@@ -10,7 +10,7 @@ import numpy as np
 from mirrormesh._base.plugin_errors import describe
 from mirrormesh.agent.round_machine import Inputs, Outcome, RoundMachine
 from mirrormesh.network.control_messages import REPORT_SECONDS, Assignment, Directive, Receipt, Report
-from mirrormesh.problems.shard import Shard
+from mirrormesh.problems.sources import Source, is_costly
 from mirrormesh.service.options import ServiceOptions
 from node.checkpoint import Checkpoint
 from node.exchange import Exchange
@@ -27,21 +27,21 @@ _HEAVY_VALUES = 100_000
 class Participant:
     """Making one can be slow, and may happen in a thread. Its tasks begin with its first directive."""
 
-    def __init__(self, assignment: Assignment, shard: Shard, options: ServiceOptions, deliver: Deliver) -> None:
+    def __init__(self, assignment: Assignment, shard: Source, options: ServiceOptions, deliver: Deliver) -> None:
         self.run = assignment.run
         self.version = -1
         self.rounds = RoundMachine(assignment, shard)
         self.exchange = Exchange(assignment, self.rounds, options)
         self.checkpoint = Checkpoint(options.state_dir, self.run, self.rounds.agent)
         self.checkpoint.restore(self.rounds)
-        self._to_user = assignment.scaling.to_user
+        self._scaling = assignment.scaling
         self._deliver = deliver
-        self._large = shard.features.size > _HEAVY_VALUES and assignment.spec.problem.loss != "least_squares"
+        self._large = is_costly(shard, assignment.spec, _HEAVY_VALUES)
         self._tasks: list[asyncio.Task[None]] = []
 
     def x(self) -> list[float] | None:
         with np.errstate(all="ignore"):
-            x = self._to_user @ self.rounds.state.x
+            x = self._scaling.user(self.rounds.state.x)
         return list(map(float, x)) if np.isfinite(x).all() else None
 
     def direct(self, directive: Directive) -> None:

@@ -24,9 +24,7 @@ from mirrormesh.faults import Injector
 from mirrormesh.network.control_messages import Assignment, Report
 from mirrormesh.network.frames import Frame
 from mirrormesh.network.snapshots import ROUND, VECTORS, next_sampled, snapshot
-from mirrormesh.problems.definition import Problem
-from mirrormesh.problems.local_objective import LocalObjective
-from mirrormesh.problems.shard import Shard
+from mirrormesh.problems.sources import Source, local_function
 
 _REPORT_VALUES = 2**20
 _OVERFLOW = 1e150
@@ -64,7 +62,7 @@ class Outcome(NamedTuple):
 
 
 class RoundMachine:
-    def __init__(self, assignment: Assignment, shard: Shard) -> None:
+    def __init__(self, assignment: Assignment, shard: Source) -> None:
         spec = assignment.spec
         self.agent = assignment.agent.agent
         self.max_rounds = spec.stop.max_rounds
@@ -76,7 +74,7 @@ class RoundMachine:
         self.wait_seconds = assignment.agent.wait_seconds
         self._sync = spec.network.mode == "sync"
         self._agents = spec.topology.nodes or 1
-        self._objective = LocalObjective(shard, Problem.of(spec), assignment.scaling, self._agents)
+        self._objective = local_function(shard, spec, assignment.scaling)
         degrees = list(assignment.neighbours.values())
         context = Context(self._objective, spec.algorithm, degrees, assignment.stiffness)
         self._name = spec.algorithm.name
@@ -85,7 +83,7 @@ class RoundMachine:
         self._next_sample = 0
         self._began_at: float | None = None
         with np.errstate(all="ignore"), blame(f"algorithm.name: {self._name} could not start"):
-            self._algorithm = ALGORITHMS[self._name](context)
+            self._algorithm = ALGORITHMS[self._name].create(context)
             self.most_attached: int = getattr(self._algorithm, "most_attached", 0)
             state = self._algorithm.init()
             vectors = np.shape(self._algorithm.messages(state))[1:-1] or (1,)
@@ -167,7 +165,7 @@ class RoundMachine:
         x.setflags(write=False)  # a change in place would get the gradient that was remembered for the old x
         messages = self._algorithm.messages(state)
         check_shape(f"algorithm.name: {self._name}'s messages", messages, self._outbox_shape)
-        loss = self._objective.loss(x) if round >= self._next_sample else None
+        loss = self._algorithm.measure(state) if round >= self._next_sample else None
         return Outcome(round, state, messages, loss, self._attachments(state) if self.most_attached else None)
 
     def _attachments(self, state: Any) -> Attachments:
