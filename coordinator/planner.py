@@ -1,7 +1,10 @@
 """Plans a run from wherever its rows are: a data set here, or a file at each site."""
 
 import asyncio
-from collections.abc import Mapping
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from functools import partial
 from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -25,6 +28,7 @@ from mirrormesh.spec import Spec
 from mirrormesh.tables import Encoding, Schema, agree
 
 Answer = TypeVar("Answer", bound=BaseModel)
+Result = TypeVar("Result")
 
 LOAD_SECONDS = 600.0
 """How long a node may take to read its file or take in its shard."""
@@ -34,13 +38,16 @@ class Planner:
     def __init__(self, datasets: Datasets, nodes: Nodes) -> None:
         self._datasets = datasets
         self._nodes = nodes
+        self._dataset_slots = asyncio.Semaphore(2)
+        """Planning a data set holds its table in memory. Nothing that waits for a site takes a slot."""
 
     async def plan(self, spec: Spec) -> tuple[Plan, list[str]]:
         """The plan, and for a site_file the nodes that hold it."""
         spec = with_data_defaults(spec)
         check_method(spec)
         if spec.data.site_file is None:
-            plan = await asyncio.to_thread(self._plan_dataset, spec)
+            async with self._dataset_slots:
+                plan = await asyncio.to_thread(self._plan_dataset, spec)
             await self._choose(plan.graph.nodes)
             return plan, []
         absent = []
@@ -48,16 +55,20 @@ class Planner:
             await self._nodes.recheck()
             agents, absent = len(self._nodes.reachable()) or 1, self._nodes.silent()
         sites = await self._choose(agents)
-        schemas = await self._ask("/v1/site/schema", dict.fromkeys(sites, spec.data), Schema)
+        schemas = await self._ask("/v1/site/schema", dict.fromkeys(sites, spec.data), Schema, spec)
         encoding = agree(dict(zip(sites, schemas, strict=True)), spec.data, binary=get_loss(spec.problem.loss).binary)
         dropped_rows = sum(schema.dropped_rows for schema in schemas)
         probe = self._site_summariser(dict.fromkeys(sites), spec, encoding)
-        plan = await asyncio.to_thread(make_plan, spec, len(sites), probe, encoding.features, encoding, dropped_rows)
+        plan = await _own_thread(partial(make_plan, spec, len(sites), probe, encoding.features, encoding, dropped_rows))
         if absent:
             plan.warnings.append(
                 f"These nodes did not answer, so their rows are not in the fit: {', '.join(absent)}. "
                 "Start them and submit it again, or delete them from /v1/nodes."
             )
+        plan.warnings += [
+            f"The node {node.name!r} at {node.url} was refused, so its rows are not in the fit. {node.reason}."
+            for node in self._nodes.refused()
+        ]
         return plan, sites
 
     async def shard_bytes(self, plan: Plan, agent: int) -> bytes:
@@ -66,10 +77,10 @@ class Planner:
         return await asyncio.to_thread(lambda: self._datasets.cut(plan.spec).shards[agent].to_bytes())
 
     async def examine(self, plan: Plan, run: Run, candidate: Candidate) -> QuadraticModel:
-        return await asyncio.to_thread(candidate.examine, plan, self._summariser(plan, run))
+        return await _own_thread(partial(candidate.examine, plan, self._summariser(plan, run)))
 
     async def conclude(self, plan: Plan, run: Run) -> None:
-        await asyncio.to_thread(conclude, plan, run, self._summariser(plan, run))
+        await _own_thread(partial(conclude, plan, run, self._summariser(plan, run)))
 
     def _summariser(self, plan: Plan, run: Run) -> Summariser:
         """Of the agents that the run has now, for use in a thread."""
@@ -111,7 +122,7 @@ class Planner:
             request = SiteProbe(data=spec.data, encoding=encoding, loss=spec.problem.loss, x=x)
             requests = {site: request.model_copy(update={"digest": digest}) for site, digest in digests.items()}
             probes = asyncio.run_coroutine_threadsafe(
-                self._ask("/v1/site/probe", requests, ShardSummary), loop
+                self._ask("/v1/site/probe", requests, ShardSummary, spec), loop
             ).result()
             for site, found in zip(requests, probes, strict=True):
                 digests[site] = found.digest
@@ -121,9 +132,11 @@ class Planner:
 
         return probe
 
-    async def _ask(self, path: str, bodies: Mapping[str, BaseModel], kind: type[Answer]) -> list[Answer]:
+    async def _ask(self, path: str, bodies: Mapping[str, BaseModel], kind: type[Answer], spec: Spec) -> list[Answer]:
         async def ask(site: str) -> Answer:
-            raw = await self._nodes.need(site).call("POST", path, bodies[site], timeout_seconds=LOAD_SECONDS)
+            member = self._nodes.need(site)
+            call = member.call("POST", path, bodies[site], timeout_seconds=LOAD_SECONDS)
+            raw = await member.unless_silent(call, spec.network.node_timeout_seconds)
             try:
                 return kind.model_validate_json(raw)
             except ValidationError:
@@ -135,3 +148,18 @@ class Planner:
                 raise answer
             answers.append(answer)
         return answers
+
+
+async def _own_thread(work: Callable[[], Result]) -> Result:
+    """For work that may wait for a site. In the shared pool, a frozen site would hold up saves and other runs."""
+    future: Future[Result] = Future()
+    future.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return await asyncio.wrap_future(future)

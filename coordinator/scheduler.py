@@ -1,23 +1,31 @@
 """The queue of runs. They start in order, each as soon as enough nodes are free."""
 
 import asyncio
+import logging
 import secrets
 import time
 from collections import Counter
+from collections.abc import Coroutine
 from datetime import UTC, datetime
 
 from coordinator.nodes import SILENT_SECONDS, Nodes
 from coordinator.planner import Planner
 from coordinator.store import Store
-from coordinator.supervisor import ResumeState, Supervisor
+from coordinator.supervisor import Supervisor
 from mirrormesh._base.limits import MAX_QUEUED_RUNS
-from mirrormesh.errors import BusyError, ConflictError
+from mirrormesh._base.plugin_errors import describe
+from mirrormesh.errors import BusyError, ConflictError, StoreError
+from mirrormesh.monitoring.life_cycle import ResumeState, restore_monitor
+from mirrormesh.monitoring.liveness import listing
+from mirrormesh.monitoring.run_controller import RETURN_SECONDS, SAVE_SECONDS
 from mirrormesh.monitoring.run_monitor import RunMonitor
-from mirrormesh.network.control_messages import HEARTBEAT_SECONDS, REPORT_SECONDS
+from mirrormesh.network.control_messages import REPORT_SECONDS
 from mirrormesh.planning.plan import Plan
-from mirrormesh.results import Event, Run, Sample
+from mirrormesh.results import Event, Run, RunSummary, Sample
 from mirrormesh.service.notifier import Notifier
 from mirrormesh.spec import Spec
+
+log = logging.getLogger(__name__)
 
 
 class Scheduler:
@@ -29,7 +37,8 @@ class Scheduler:
         self._nodes = nodes
         self._planner = planner
         self._planning = 0
-        self._planning_slots = asyncio.Semaphore(2)
+        self._abandoned: dict[str, Run] = {}
+        """The runs that could not be resumed, until their failure is saved."""
         self._tasks: set[asyncio.Task[None]] = set()
         self._changed = Notifier()
         self._short_since: dict[str, float] = {}
@@ -38,43 +47,71 @@ class Scheduler:
     def resume(self) -> None:
         """Take up the runs that the last coordinator left unfinished."""
         if self._store.ever_ran():
-            self._returning_until = time.monotonic() + 2 * HEARTBEAT_SECONDS
+            self._returning_until = time.monotonic() + RETURN_SECONDS
         for run, plan, state in self._store.unfinished():
-            live = ResumeState.model_validate_json(state or '{"faults": {}}')
-            now = 0.0 if live.started_at is None else max(0.0, time.time() - live.started_at)
-            # The nodes need a moment to find the coordinator again, and are not silent until they have had it.
-            monitor = RunMonitor(Plan.model_validate_json(plan), run, now + HEARTBEAT_SECONDS)
-            monitor.samples, monitor.liveness.events = self._store.samples(run.id), self._store.events(run.id)
-            supervisor = Supervisor(monitor, live, self._store, self._nodes, self._planner)
-            if supervisor.placed:
-                monitor.liveness.in_force = {k: f for k, f in live.faults.items() if f.active(run.elapsed_seconds)}
-            monitor.liveness.note(now, "coordinator_restarted", "the coordinator restarted and took the run up again")
-            self._launch(supervisor)
+            try:
+                live = ResumeState.model_validate_json(state or '{"faults": {}}')
+                history = self._store.samples(run.id), self._store.events(run.id)
+                monitor = restore_monitor(Plan.model_validate_json(plan), run, live, *history, time.time())
+                supervisor = Supervisor(monitor, live, self._store, self._nodes, self._planner)
+            except Exception as error:  # a plug-in's code runs here
+                self._abandon(run, error)
+            else:
+                supervisor.resumed()
+                self._launch(supervisor)
 
-    async def submit(self, spec: Spec) -> Run:
+    def _abandon(self, run: Run, error: Exception) -> None:
+        run.status, run.stalled, run.waiting = "failed", None, None
+        run.reason = f"The coordinator restarted, and cannot take this run up again: {describe(error).rstrip('.')}."
+        for agent in (agent for agent in run.agents if agent.status != "lost"):
+            agent.status, agent.waiting_for = "done", []
+        ending = Event(seconds=run.elapsed_seconds, round=run.round, kind="ended", message=f"failed: {run.reason}")
+        log.error("%s", ending.message, extra={"run": run.id})
+
+        async def save() -> None:
+            while run.id in self._abandoned:
+                try:
+                    await asyncio.to_thread(self._store.save_run, run, events=[ending])
+                    del self._abandoned[run.id]
+                except StoreError:
+                    await asyncio.sleep(SAVE_SECONDS)
+
+        self._abandoned[run.id] = run
+        self.ended[run.status] += 1
+        self._spawn(save())
+
+    async def submit(self, spec: Spec, run_id: str | None = None) -> Run:
         if sum(not supervisor.placed for supervisor in self.active.values()) + self._planning >= MAX_QUEUED_RUNS:
             raise BusyError(f"the queue is at its limit of {MAX_QUEUED_RUNS} runs; wait, or stop some of them")
         self._planning += 1
         try:
             await asyncio.sleep(max(0.0, self._returning_until - time.monotonic()))
-            async with self._planning_slots:
-                plan, sites = await self._planner.plan(spec)
-                run = plan.new_run(secrets.token_hex(8))
-                monitor = await asyncio.to_thread(RunMonitor, plan, run)
-            run.created_at = datetime.now(UTC)
+            plan, sites = await self._planner.plan(spec)
+            run = plan.new_run(run_id or secrets.token_hex(8))
+            monitor = await asyncio.to_thread(RunMonitor, plan, run)
+            run.created_at, run.requested = datetime.now(UTC), spec.model_dump(mode="json", exclude_unset=True)
             for agent, site in zip(run.agents, sites, strict=False):
                 agent.node = site
-            live = ResumeState(faults={str(i): fault for i, fault in enumerate(spec.network.faults)})
-            supervisor = Supervisor(monitor, live, self._store, self._nodes, self._planner)
+            supervisor = Supervisor(monitor, ResumeState.new(plan), self._store, self._nodes, self._planner)
             monitor.liveness.note(0, "queued", f"planned for {len(run.agents)} agents and {run.rows:,} rows")
             await supervisor.save(with_plan=True)
         finally:
             self._planning -= 1
         self._launch(supervisor)
+        self._place_queued()
         return supervisor.view()
 
     def get(self, run_id: str) -> Run:
-        return self.active[run_id].view() if run_id in self.active else self._store.run(run_id)
+        if run_id in self.active:
+            return self.active[run_id].view()
+        return self._abandoned.get(run_id) or self._store.run(run_id)
+
+    def current(self, stored: RunSummary) -> RunSummary:
+        """The store's copy of a run can be behind."""
+        return self.get(stored.id) if self.is_unsaved(stored.id) else stored
+
+    def is_unsaved(self, run_id: str) -> bool:
+        return run_id in self.active or run_id in self._abandoned
 
     def unfinished(self, run_id: str) -> Supervisor:
         if (run := self.get(run_id)).finished:
@@ -89,7 +126,7 @@ class Scheduler:
     def events(self, run_id: str, skip: int = 0) -> list[Event]:
         if run_id not in self.active:
             return self._store.events(run_id, skip)
-        return self.active[run_id].monitor.liveness.events[skip:]
+        return self.active[run_id].events(skip)
 
     async def stop(self, run_id: str) -> Run:
         if (supervisor := self.active.get(run_id)) is not None:
@@ -105,6 +142,7 @@ class Scheduler:
         """Runs for the coordinator's whole life."""
         try:
             while True:
+                self._nodes.log_silences()
                 self._place_queued()
                 await self._changed.wait(REPORT_SECONDS)
         finally:
@@ -113,23 +151,36 @@ class Scheduler:
             await asyncio.gather(*self._tasks, return_exceptions=True)
 
     def _place_queued(self) -> None:
+        first: Run | None = None
         for supervisor in self.active.values():
             run = supervisor.run
             if supervisor.placed or run.finished:
                 continue
-            sites = [agent.node for agent in run.agents if agent.node] if run.spec.data.site_file else []
-            usable = [name for name in self._nodes.reachable() if not sites or name in sites]
-            busy = self.holders()
-            free = [name for name in usable if name not in busy]
-            if len(free) >= len(run.agents):
-                self._short_since.pop(run.id, None)
-                supervisor.place(sites or free[: len(run.agents)])
-                continue
-            if len(usable) >= len(run.agents) or busy:
-                self._short_since.pop(run.id, None)
-            else:
-                self._time_out(supervisor, len(usable))
-            return
+            if first is not None:
+                run.waiting = f"waiting behind run {first.id} in the queue"
+            elif not self._place(supervisor):
+                first = run
+
+    def _place(self, supervisor: Supervisor) -> bool:
+        """Give the run its nodes, or say what it waits for."""
+        run, busy, needed = supervisor.run, self.holders(), len(supervisor.run.agents)
+        sites = [agent.node for agent in run.agents if agent.node] if run.spec.data.site_file else []
+        usable = [name for name in self._nodes.reachable() if not sites or name in sites]
+        free = [name for name in usable if name not in busy]
+        if len(usable) >= needed or busy:
+            self._short_since.pop(run.id, None)
+        if len(free) >= needed:
+            supervisor.place(sites or free[:needed])
+            return True
+        holders = dict.fromkeys(busy[name] for name in usable if name in busy)
+        causes = [f"run {holder} has to end" for holder in holders]
+        if len(usable) < needed:
+            absent = [name for name in sites if name not in usable] or self._nodes.silent()
+            causes.append(f"there is no word from {listing(absent, ', ') or 'the others'}")
+        run.waiting = f"waiting for nodes, with {len(free)} free of the {needed} that it needs: {listing(causes)}"
+        if len(usable) < needed and not busy:
+            self._time_out(supervisor, len(usable))
+        return False
 
     def _time_out(self, supervisor: Supervisor, usable: int) -> None:
         run, now = supervisor.run, time.monotonic()
@@ -152,7 +203,9 @@ class Scheduler:
             self._short_since.pop(supervisor.run.id, None)
 
         self.active[supervisor.run.id] = supervisor
-        task = asyncio.create_task(see_through())
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
+        self._spawn(see_through())
         self._changed.fire()
+
+    def _spawn(self, work: Coroutine[None, None, None]) -> None:
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._tasks.discard)

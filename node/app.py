@@ -61,16 +61,19 @@ def build_app(worker: Worker, options: ServiceOptions) -> FastAPI:
         worker.assign(assignment)
 
     @app.put("/v1/runs/{run}/shard", status_code=204)
-    async def load(run: str, request: Request) -> None:
-        """The features row by row and then the target, as little-endian float64. Empty for a site_file."""
+    async def load(run: str, request: Request, version: int | None = None) -> None:
+        """The features row by row and then the target, as little-endian float64. Empty for a site_file.
+
+        `version` is that of the assignment.
+        """
         raw = bytearray()
         async for chunk in request.stream():
             raw += chunk
-        await worker.load(run, raw)
+        await worker.load(run, raw, version)
 
     @app.put("/v1/runs/{run}/directive", status_code=204)
     async def direct(run: str, directive: Directive) -> None:
-        worker.participant(run).direct(directive)
+        worker.direct(run, directive)
 
     @app.delete("/v1/runs/{run}", status_code=204)
     async def release(run: str) -> None:

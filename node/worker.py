@@ -1,26 +1,31 @@
 """The node as its coordinator sees it: registered, and holding at most one run."""
 
 import asyncio
+import itertools
 import logging
 import secrets
 import time
-from collections import deque
+from importlib import metadata
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from mirrormesh.errors import ConflictError, DataError, MirrormeshError, NotFoundError, SpecError
+from mirrormesh._base.strict_model import explain
+from mirrormesh.errors import ConflictError, DataError, MirrormeshError, NotFoundError, PeerError, SpecError
 from mirrormesh.network.control_messages import (
     HEARTBEAT_SECONDS,
+    MAX_TROUBLE_CHARACTERS,
     Assignment,
     Delivery,
+    Directive,
     Heartbeat,
     Iterate,
     Receipt,
     Report,
 )
+from mirrormesh.network.control_order import ControlOrder
 from mirrormesh.problems.shard import Shard
-from mirrormesh.service.http import async_client, raise_for_detail
+from mirrormesh.service.http import async_client, describe_failure, raise_for_detail
 from mirrormesh.service.options import ServiceOptions
 from node.participant import Participant
 from node.site import Site
@@ -41,15 +46,18 @@ class Worker:
         self._client = async_client(options, base_url=coordinator, timeout=httpx.Timeout(10, connect=3))
         self._boot = secrets.token_hex(8)
         self._pending: Assignment | None = None
-        self._released: deque[str] = deque(maxlen=100)
-        self._last = Iterate(node=identity.name, boot=self._boot)
+        self._order = ControlOrder()
+        self._reports = itertools.count()
+        self._last = Iterate(node=identity.name, boot=self._boot, software=metadata.version("mirrormesh"))
         self._trouble: str | None = "not registered"
+        self._report_trouble: str | None = None
 
     def iterate(self) -> Iterate:
+        process = {"boot": self._boot, "assigned": self._order.assigned}
         if (part := self.current) is None:
-            return self._last.model_copy(update={"boot": self._boot, "status": "idle"})
+            return self._last.model_copy(update={**process, "status": "idle"})
         progress = {"run": part.run, "agent": part.rounds.agent, "round": part.rounds.round, "x": part.x()}
-        return self._last.model_copy(update={"boot": self._boot, "status": "running", **progress})
+        return self._last.model_copy(update={**process, "status": "running", **progress})
 
     def participant(self, run: str) -> Participant:
         if self.current is None or self.current.run != run:
@@ -57,24 +65,30 @@ class Worker:
         return self.current
 
     def assign(self, assignment: Assignment) -> None:
-        """Expect this run's shard. It replaces any other run: the coordinator knows best which one is on."""
-        if assignment.run in self._released:
-            raise ConflictError(f"run {assignment.run} is already over")
+        """Expect this run's shard. It replaces any run that was assigned earlier."""
         if not 0 <= assignment.agent.agent < (assignment.spec.topology.nodes or 0):
             raise SpecError("agent.agent: it should be from 0 to one less than spec.topology.nodes")
-        self.suspend()
-        self._pending = assignment
+        try:
+            new = self._order.admit_assignment(assignment.run, assignment.version)
+        except ConflictError as error:
+            log.warning("refused: %s", error, extra={"run": assignment.run})
+            raise
+        if new:
+            self.suspend()
+            self._pending = assignment
 
-    async def load(self, run: str, raw: bytes | bytearray) -> None:
+    async def load(self, run: str, raw: bytes | bytearray, version: int | None = None) -> None:
+        self._order.check_shard(run, version)
         assignment = self._pending
         if assignment is None or assignment.run != run:
             raise ConflictError(f"this node has no assignment in run {run!r}; send that first")
         participant = await asyncio.to_thread(self._prepare, assignment, raw)
         if self._pending is not assignment:
             raise ConflictError(f"run {run} ended while its shard was loading")
-        self._pending, self.current = None, participant
+        self._pending, self.current, self._report_trouble = None, participant, None
 
     def _prepare(self, assignment: Assignment, raw: bytes | bytearray) -> Participant:
+        assignment.spec.with_plugin_digests()
         data, columns = assignment.spec.data, len(assignment.scaling.to_user)
         if data.site_file is not None and assignment.encoding is not None:
             shard = self.site.shard(data, assignment.encoding, assignment.digest)
@@ -88,10 +102,14 @@ class Worker:
             log.exception("cannot set the run up", extra={"run": assignment.run})
             raise
 
+    def direct(self, run: str, directive: Directive) -> None:
+        participant = self.participant(run)
+        if self._order.admit_directive(directive.version, participant.version):
+            participant.direct(directive)
+
     def release(self, run: str) -> None:
         """Leave a run for good. Nothing that is still on its way can bring it back."""
-        if run not in self._released:
-            self._released.append(run)
+        self._order.release(run)
         if self._pending is not None and self._pending.run == run:
             self._pending = None
         if self.current is not None and self.current.run == run:
@@ -112,13 +130,14 @@ class Worker:
         async with self._client:
             while True:
                 run = self.current.run if self.current else None
-                heartbeat = self._identity.model_copy(update={"boot": self._boot, "run": run})
+                trouble = self._report_trouble[:MAX_TROUBLE_CHARACTERS] if run and self._report_trouble else None
+                heartbeat = self._identity.model_copy(update={"boot": self._boot, "run": run, "trouble": trouble})
                 try:
                     await self._post("/v1/nodes", heartbeat, run)
                     heard_at = time.monotonic()
                     self._note_trouble(None)
-                except (httpx.HTTPError, MirrormeshError, ValidationError) as error:
-                    self._note_trouble(str(error) or type(error).__name__)
+                except (httpx.HTTPError, MirrormeshError) as error:
+                    self._note_trouble(describe_failure(error))
                     if self.current is not None and time.monotonic() - heard_at > self._orphan_seconds:
                         log.warning("no coordinator for %g s; stopping", self._orphan_seconds, extra={"run": run})
                         self.suspend()
@@ -134,18 +153,31 @@ class Worker:
         self._trouble = trouble
 
     async def _deliver(self, participant: Participant, report: Report) -> Receipt | None:
-        delivery = Delivery(boot=self._boot, version=participant.version, report=report)
+        delivery = Delivery(boot=self._boot, version=participant.version, sequence=next(self._reports), report=report)
+        receipt, trouble, about = None, None, {"run": participant.run}
         try:
-            return await self._post(f"/v1/runs/{participant.run}/reports", delivery, participant.run)
-        except (httpx.HTTPError, MirrormeshError, ValidationError):
-            return None
+            receipt = await self._post(f"/v1/runs/{participant.run}/reports", delivery, participant.run)
+        except (httpx.HTTPError, MirrormeshError) as error:
+            trouble = describe_failure(error)
+        if trouble != self._report_trouble:
+            if trouble is None:
+                log.info("the coordinator takes reports again", extra=about)
+            else:
+                log.warning("cannot report to %s, and will keep trying: %s", self._coordinator, trouble, extra=about)
+        self._report_trouble = trouble
+        return receipt
 
     async def _post(self, path: str, body: BaseModel, run: str | None) -> Receipt:
-        response = await self._client.post(
-            path, content=body.model_dump_json(), headers={"content-type": "application/json"}
-        )
+        content = body.model_dump_json(exclude_none=isinstance(body, Heartbeat))  # which any version can then read
+        response = await self._client.post(path, content=content, headers={"content-type": "application/json"})
         raise_for_detail(response)
-        receipt = Receipt.model_validate_json(response.content)
+        try:
+            receipt = Receipt.model_validate_json(response.content)
+        except ValidationError as error:
+            raise PeerError(
+                f"its answer is unusable ({explain(error.errors())}); "
+                f"check that it is a coordinator of version {self._last.software}, as this node is"
+            ) from None
         if receipt.release and run is not None:
             self.release(run)
         return receipt

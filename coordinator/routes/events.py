@@ -9,6 +9,7 @@ from fastapi.responses import StreamingResponse
 from pydantic_core import to_json
 from starlette.types import Receive, Scope, Send
 
+from coordinator.routes.runs import Largest
 from coordinator.services import Coordinator, Services
 from mirrormesh._base.limits import MAX_EVENT_STREAMS
 from mirrormesh.errors import BusyError, NotFoundError
@@ -38,17 +39,17 @@ class _CountedStream(StreamingResponse):
 @router.get(
     "/v1/runs/{run_id}/events", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}}
 )
-async def events(run_id: str, services: Coordinator, after_round: int = -1) -> Response:
+async def events(run_id: str, services: Coordinator, after_round: int = -1, largest: Largest = None) -> Response:
     """Replays the run and then follows it: `samples` and `timeline` carry lists, `run` and last `end` the run."""
     services.scheduler.get(run_id)
-    return _CountedStream(services, _follow(services, run_id, after_round))
+    return _CountedStream(services, _follow(services, run_id, after_round, largest))
 
 
-async def _follow(services: Services, run_id: str, after_round: int) -> AsyncIterator[bytes]:
+async def _follow(services: Services, run_id: str, after_round: int, largest: int | None) -> AsyncIterator[bytes]:
     scheduler, told = services.scheduler, 0
     while not services.closing.is_set():
         try:
-            run = scheduler.get(run_id)
+            run = scheduler.get(run_id).with_largest(largest)
             samples, timeline = scheduler.samples(run_id, after_round), scheduler.events(run_id, told)
         except NotFoundError:
             return

@@ -1,13 +1,22 @@
 """Faults on a run that is under way."""
 
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field
 
 from coordinator.services import Coordinator
 from mirrormesh.faults import Fault
 
 router = APIRouter(prefix="/v1/runs/{run_id}/faults", tags=["faults"])
+
+History = Annotated[bool, Query(description="Every fault that the run has had, timed as it happened")]
+
+
+class FaultList(BaseModel):
+    faults: list[dict[str, Any]] = Field(description="Each with its `id`, and whether it is `active`")
+    descriptions: dict[str, str] = Field(description="Each fault in words, by id")
 
 
 def _shown(key: str, fault: Fault, active: bool) -> dict[str, Any]:
@@ -23,12 +32,23 @@ async def add_fault(run_id: str, fault: Fault, services: Coordinator) -> dict[st
 
 
 @router.get("")
-async def list_faults(run_id: str, services: Coordinator) -> dict[str, list[dict[str, Any]]]:
-    """Those of the spec and those added since. A finished run has none; its timeline tells of them."""
-    if services.scheduler.get(run_id).finished:
-        return {"faults": []}
-    liveness = services.scheduler.active[run_id].monitor.liveness
-    return {"faults": [_shown(key, fault, key in liveness.in_force) for key, fault in liveness.faults.items()]}
+async def list_faults(run_id: str, services: Coordinator, history: History = False) -> FaultList:
+    """Those of the spec and those added since. A finished run has none but in its history."""
+    run = services.scheduler.get(run_id)
+    faults: Mapping[str, Fault] = {}
+    in_force: Collection[str] = ()
+    if not run.finished:
+        supervisor = services.scheduler.active[run_id]
+        faults = (history and supervisor.controller.fault_history) or supervisor.faults
+        in_force = supervisor.monitor.liveness.in_force
+    elif history:
+        faults = {
+            str(i): fault for i, fault in enumerate(run.spec.network.faults if run.faults is None else run.faults)
+        }
+    return FaultList(
+        faults=[_shown(key, fault, key in in_force) for key, fault in faults.items()],
+        descriptions={key: fault.describe() for key, fault in faults.items()},
+    )
 
 
 @router.delete("", status_code=204)

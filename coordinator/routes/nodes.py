@@ -1,8 +1,9 @@
 """The node registry, and what nodes send."""
 
 from fastapi import APIRouter, Request
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
+from coordinator.nodes import RefusedNode
 from coordinator.services import Coordinator, Services
 from mirrormesh.network.control_messages import Delivery, Heartbeat, Receipt
 from mirrormesh.results import Node
@@ -12,6 +13,7 @@ router = APIRouter(tags=["nodes"])
 
 class NodeList(BaseModel):
     nodes: list[Node]
+    refused: list[RefusedNode] = Field([], description="Processes that keep trying to register, and why they cannot")
 
 
 def describe_nodes(services: Services) -> list[Node]:
@@ -22,6 +24,8 @@ def describe_nodes(services: Services) -> list[Node]:
             url=member.url,
             status=("busy" if member.name in runs else "ready") if member.reachable else "unreachable",
             run=runs.get(member.name),
+            version=member.software,
+            last_error=member.last_error,
         )
         for member in services.nodes.all()
     ]
@@ -29,7 +33,7 @@ def describe_nodes(services: Services) -> list[Node]:
 
 @router.get("/v1/nodes")
 async def list_nodes(services: Coordinator) -> NodeList:
-    return NodeList(nodes=describe_nodes(services))
+    return NodeList(nodes=describe_nodes(services), refused=services.nodes.refused())
 
 
 @router.post("/v1/nodes")
@@ -39,6 +43,8 @@ async def register(heartbeat: Heartbeat, request: Request, services: Coordinator
         for supervisor in services.scheduler.active.values():
             supervisor.node_changed(heartbeat.name)
     holder = services.scheduler.active.get(heartbeat.run or "")
+    if holder is not None and heartbeat.trouble:
+        holder.reports_fail(heartbeat.name, heartbeat.trouble)
     return Receipt(release=heartbeat.run is not None and (holder is None or not holder.may_need(heartbeat.name)))
 
 

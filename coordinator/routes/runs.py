@@ -69,8 +69,7 @@ async def list_runs(
 ) -> RunList:
     """Newest first."""
     runs, total = await asyncio.to_thread(services.store.runs, limit, offset)
-    active = services.scheduler.active
-    return RunList(runs=[active[run.id].view() if run.id in active else run for run in runs], total=total)
+    return RunList(runs=list(map(services.scheduler.current, runs)), total=total)
 
 
 @router.get("/{run_id}", response_model=Run)
@@ -90,7 +89,7 @@ async def get_run(
 
 @router.delete("/{run_id}", status_code=204)
 async def delete_run(run_id: str, services: Coordinator) -> None:
-    if run_id in services.scheduler.active:
+    if services.scheduler.is_unsaved(run_id):
         raise ConflictError(f"run {run_id} is not finished and saved; stop it first")
     await asyncio.to_thread(services.store.delete_run, run_id)
 

@@ -39,8 +39,8 @@ MODULES = {
 """An old module offers every name of its successor."""
 
 NAMES = {
-    "coordinator.crew:Crew": "coordinator.run_nodes:RunNodes",
-    "coordinator.supervisor:Live": "coordinator.supervisor:ResumeState",
+    "coordinator.crew:Crew": "coordinator._compat:Crew",
+    "coordinator.supervisor:Live": "mirrormesh.monitoring.life_cycle:ResumeState",
     "mirrormesh.dynamics:Dynamics": "mirrormesh.research.ode_system:OdeSystem",
     "mirrormesh.gauge:Gauge": "mirrormesh.monitoring.convergence:ConvergenceMeter",
     "mirrormesh.inlet:Inlet": "mirrormesh.agent.incoming_link:IncomingLink",
@@ -69,6 +69,9 @@ MEMBERS = {
     "mirrormesh.agent.incoming_link:IncomingLink": {"tally": "counters"},
     "mirrormesh.agent.round_machine:RoundMachine": {"inlets": "incoming_links"},
     "mirrormesh.algorithms.mixing:Mixing": {"bend": "curvature_limit"},
+    "mirrormesh.monitoring.liveness:LivenessTracker": {
+        "stalled_seconds": "mirrormesh._compat.liveness:stalled_seconds"
+    },
     "mirrormesh.monitoring.run_monitor:RunMonitor": {"watch": "liveness"},
     "mirrormesh.problems.local_objective:LocalObjective": {"bend_from": "curvature_from"},
     "mirrormesh.simulator.world:World": {"referee": "monitor"},
@@ -76,7 +79,6 @@ MEMBERS = {
 """By class: an attribute's new name, which may be dotted, or the place of a function or property that stands in."""
 
 KEYWORDS = {
-    "coordinator.run_nodes:RunNodes.__init__": {"referee": "monitor"},
     "coordinator.supervisor:Supervisor.__init__": {"referee": "monitor"},
     "node.exchange:Exchange.follow": {"inlet": "incoming"},
 }

@@ -6,7 +6,7 @@ from mirrormesh.algorithms import ALGORITHMS
 from mirrormesh.arrays import Array
 from mirrormesh.errors import ConflictError, DataError, MirrormeshError
 from mirrormesh.monitoring.convergence import ConvergenceMeter, Reading
-from mirrormesh.monitoring.liveness import UNREACHABLE_SECONDS, LivenessTracker, name_of
+from mirrormesh.monitoring.liveness import UNREACHABLE_SECONDS, LivenessTracker, describe_link, listing, name_of
 from mirrormesh.network.control_messages import REPORT_SECONDS, Report
 from mirrormesh.network.snapshots import VECTORS, Collator, counts_in_range
 from mirrormesh.network.topologies import components, describe_parts
@@ -53,7 +53,7 @@ class RunMonitor:
     def start(self) -> None:
         """The first round begins, at 0 on the run's clock."""
         spec = self.plan.spec
-        self.run.status = "running"
+        self.run.status, self.run.waiting = "running", None
         self.liveness.note(0, "started", f"{spec.algorithm.name} on {len(self.run.agents)} agents, {spec.network.mode}")
         self.liveness.track_faults(0)
 
@@ -95,9 +95,11 @@ class RunMonitor:
             self.end("timed_out", f"Stopped after {stop.max_seconds:g} s, at round {run.round}. {cause}", now)
         elif overdue := self.liveness.overdue(now):
             self._lose(overdue, now)
-        elif self.candidate is None and self.liveness.stalled_seconds(now) > timeout_seconds:
-            cure = "Mend the link, clear the fault or raise network.node_timeout_seconds."
-            self.end("failed", f"No progress for {timeout_seconds:g} s: {run.stalled}. {cure}", now)
+        elif self.candidate is None:
+            self.liveness.update_stall(now)
+            if self.liveness.seconds_without_progress(now) > timeout_seconds:
+                cure = "Mend the link, clear the fault or raise network.node_timeout_seconds."
+                self.end("failed", f"No progress for {timeout_seconds:g} s: {run.stalled}. {cure}", now)
 
     def end(self, status: Ending, reason: str, now: float) -> None:
         """The first ending stands."""
@@ -107,7 +109,7 @@ class RunMonitor:
         self.refresh()
         if run.missing_agents:
             reason += f" {self._without(run.missing_agents)}"
-        run.status, run.reason, run.stalled = status, reason, None
+        run.status, run.reason, run.stalled, run.waiting = status, reason, None, None
         if self._reading is not None:
             run.elapsed_seconds = self._reading.sample.seconds
         for agent in self.liveness.members:
@@ -115,6 +117,11 @@ class RunMonitor:
             if agent.status != "unreachable":
                 agent.status = "done"
         self.liveness.note(now, "ended", f"{status}: {reason}")
+
+    def abort(self, reason: str, now: float) -> None:
+        """Fail the run after an error, without touching the last reading, which may be its cause."""
+        self._reading = None
+        self.end("failed", reason, now)
 
     def refresh(self) -> None:
         """Put the last measured iterate into `run`. It is left until someone looks."""
@@ -170,9 +177,15 @@ class RunMonitor:
         self.samples.append(sample)
         figures = f"the residual is {sample.residual:.1e} and the consensus error {sample.consensus_error:.1e}"
         if passed:
+            self._warn_of_dead_links()
             self.end("converged", f"At round {round} {figures}, both under {stop.tolerance:g}.", now)
         elif round >= stop.max_rounds:
             self.end("max_rounds", f"After {round} rounds {figures}. {self._shortfall(now)}", now)
+
+    def _warn_of_dead_links(self) -> None:
+        if self.plan.spec.network.mode == "async" and (dead := self.liveness.dead_links()):
+            links = listing([describe_link(link) for link in dead])
+            self.liveness.warn(f"The answer is exact, but it was reached around links that carry nothing: {links}.")
 
     def _ask_to_examine(self, x: Array) -> None:
         self.candidate = Candidate(x, [agent.agent for agent in self.liveness.members])
@@ -209,13 +222,15 @@ class RunMonitor:
     def _lose(self, overdue: list[Agent], now: float) -> None:
         network = self.plan.spec.network
         silent = f"No word from {', '.join(map(name_of, overdue))} for {network.node_timeout_seconds:g} s"
+        causes = self.liveness.causes(overdue)
+        silent = ". ".join([silent, *causes])
         gone = [agent.agent for agent in overdue]
         before = [agent.agent for agent in self.liveness.members]
         survivors = [agent for agent in before if agent not in gone]
         parts = components(survivors, self.run.graph.edges)
         try:
             if network.on_node_loss == "wait":
-                raise DataError("Restart it, or set network.on_node_loss to continue")
+                raise DataError(f"{'Mend that' if causes else 'Restart it'}, or set network.on_node_loss to continue")
             if not parts:
                 raise DataError("No agent is left")
             if len(parts) > 1:

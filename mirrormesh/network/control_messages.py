@@ -18,6 +18,7 @@ HEARTBEAT_SECONDS = 1.0
 REPORT_SECONDS = 0.25
 MAX_CONTROL_BYTES = 64 * 2**20
 MAX_SHARD_BYTES = 8 * 2**30
+MAX_TROUBLE_CHARACTERS = 1000
 
 
 def service_url(url: str) -> str:
@@ -30,6 +31,7 @@ def service_url(url: str) -> str:
 
 Url = Annotated[str, Field(max_length=500), AfterValidator(service_url)]
 RunId = Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]
+Version = Annotated[int, Field(ge=1, lt=2**63, description="Rises with each assignment and directive, over all runs")]
 NodeName = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]+$")]
 
 
@@ -40,6 +42,7 @@ class Heartbeat(Strict):
     url: Url
     boot: Name = Field(description="New with each start of the process")
     run: RunId | None = None
+    trouble: str | None = Field(None, max_length=MAX_TROUBLE_CHARACTERS, description="Why its last report failed")
 
 
 class Assignment(Strict):
@@ -54,6 +57,7 @@ class Assignment(Strict):
     agent: Agent
     links: list[Link]
     digest: Name | None = Field(None, description="Of the site's rows, when the run was planned")
+    version: Version | None = None
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
@@ -78,7 +82,7 @@ class Directive(Strict):
 class Report(Strict):
     agent: AgentNumber
     round: int = Field(ge=0, le=MAX_ROUNDS)
-    snapshots: Packed = Field(description="Rows as in mirrormesh.sampling")
+    snapshots: Packed = Field(description="Rows as in mirrormesh.network.snapshots")
     after_round: int = Field(-1, description="Of the last snapshot that was delivered before, but is not yet saved")
     links: list[Link]
     waiting_for: list[AgentNumber]
@@ -92,7 +96,8 @@ class Delivery(Strict):
     """A report, and who sends it."""
 
     boot: Name
-    version: int = Field(description="Of the directive that the node holds")
+    version: int = Field(lt=2**63, description="Of the directive that the node holds")
+    sequence: int | None = Field(None, description="Rises with each report of this process")
     report: Report
 
 
@@ -113,6 +118,8 @@ class Iterate(BaseModel):
     agent: int | None = None
     round: int = 0
     x: list[float] | None = None
+    software: str | None = Field(None, description="The node's version of mirrormesh")
+    assigned: int = Field(0, lt=2**63, description="The version of its newest assignment")
 
 
 class SiteProbe(Strict):
