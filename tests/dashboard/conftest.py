@@ -1,7 +1,10 @@
 """A headless Chromium, and real clusters for it to look at."""
 
+from contextlib import closing
+
 import pytest
 
+from coordinator.store import Store
 from mirrormesh.cluster import LocalCluster
 from tests.dashboard.visit import TOKEN, Visit, chromium, find_chromium
 
@@ -57,3 +60,17 @@ def idle(_idle_tab):
     """A tab on the bare coordinator."""
     yield _idle_tab
     _idle_tab.leave()
+
+
+@pytest.fixture
+def keep(bare):
+    """Puts a simulation into the bare coordinator's store for the length of one test."""
+    with closing(Store(bare.state_dir / "coordinator")) as store:
+
+        def keep(id, simulation, samples=None):
+            simulation.run.id = id
+            store.save_run(simulation.run, samples=samples or simulation.samples, events=simulation.events)
+
+        yield keep
+        for run in bare.client.runs():
+            store.delete_run(run.id)

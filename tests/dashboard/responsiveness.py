@@ -16,7 +16,7 @@ from playwright.sync_api import expect
 from coordinator.store import Store
 from mirrormesh.cluster import LocalCluster
 from mirrormesh.simulator import simulate
-from tests.dashboard.long_run import stretched
+from tests.dashboard.simulated import stretched
 from tests.dashboard.visit import Visit, chromium
 
 UPDATES = 60

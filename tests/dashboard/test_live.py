@@ -2,9 +2,11 @@
 
 import json
 import re
+import shlex
 from pathlib import Path
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 DATA = Path(__file__).parents[2] / "data"
@@ -20,6 +22,7 @@ def faults_of(visit, run):
     return [fault.model_dump(mode="json", exclude_defaults=True, exclude={"after_seconds"}) for fault in faults]
 
 
+@pytest.mark.slow
 def test_a_run_cut_in_two_stalls_then_heals_and_converges(live):
     page = live.open("/")
     page.get_by_role("button", name="Break it yourself").click()
@@ -42,10 +45,10 @@ def test_a_run_cut_in_two_stalls_then_heals_and_converges(live):
     np.testing.assert_allclose([float(row[1]) for row in live.cells("Coefficients")], optimum, rtol=1e-4)
 
     samples = live.client.metrics(run)
-    _, consensus, _, *marks = live.traces(f"data[1].x.at(-1) === {samples[-1].seconds}")
+    _, consensus, *others = live.traces(f"data[1].x.at(-1) === {samples[-1].seconds}")
     assert consensus["y"] == [sample.consensus_error for sample in samples if sample.consensus_error]
     timeline = live.client.timeline(run)
-    assert {mark["name"]: mark["x"] for mark in marks} == {
+    assert {mark["name"]: mark["x"] for mark in others[-2:]} == {
         "fault": [event.seconds for event in timeline if event.kind == "fault_started"],
         "healed": [event.seconds for event in timeline if event.kind == "fault_ended"],
     }
@@ -57,11 +60,13 @@ def test_a_run_cut_in_two_stalls_then_heals_and_converges(live):
 
 def test_links_and_agents_are_broken_by_mouse_and_keyboard_and_the_run_is_stopped(live):
     run = live.client.submit(ENDLESS)
-    page = live.open("/")
+    page = live.open(f"/runs/{run.id}")
     expect(live.status).to_have_text("running")
 
     link = live.button("Link 0 to 1")
     link.click()
+    expect(live.button("Cut link")).to_be_in_viewport(ratio=1)
+    assert page.evaluate("scrollY") == 0
     page.get_by_label("Drop, in %").fill("40")
     live.button("Drop").click()
     expect(link).to_contain_text(re.compile(r"\d+ ms\d+% lost"))
@@ -95,7 +100,28 @@ def test_links_and_agents_are_broken_by_mouse_and_keyboard_and_the_run_is_stoppe
     expect(live.button("Cut in two")).to_be_hidden()
     expect(page.get_by_text("Why it ended:")).to_be_visible()
 
+    command = page.locator("pre").text_content()
+    repeated = json.loads(shlex.split(command)[-1])["network"]["faults"]
+    assert [fault["kind"] for fault in repeated] == ["delay", "drop", "delay", "slow", "drop"]
+    began = [event.seconds for event in live.client.timeline(run) if event.kind == "fault_started"]
+    assert [fault["after_seconds"] for fault in repeated] == pytest.approx(began, abs=0.5)
+    assert [fault["for_seconds"] is not None for fault in repeated] == [False, False, False, False, True]
 
+    untouched = live.client.stop(live.client.submit(ENDLESS))
+    live.open(f"/compare/{run.id},{untouched.id}")
+    expect(live.table("Differences")).to_contain_text(re.compile(r"Cut 2 ↔ 3 from [\d.]+ s until [\d.]+ s"))
+
+
+def test_a_queued_run_says_what_it_waits_for(live):
+    live.client.submit(ENDLESS)
+    second = live.client.submit(ENDLESS)
+    waiting = re.compile(re.escape(live.client.get(second.id).waiting), re.IGNORECASE)
+    expect(live.open(f"/runs/{second.id}").locator(".notice", has_text="Queued.")).to_contain_text(waiting)
+    live.open("/runs")
+    expect(live.table("Runs")).to_contain_text(waiting)
+
+
+@pytest.mark.slow
 def test_the_page_rides_out_a_crash_of_the_coordinator_and_misses_nothing(live):
     live.tolerate("net::ERR_")
     run = live.client.submit(ENDLESS)
@@ -122,6 +148,7 @@ def test_the_page_rides_out_a_crash_of_the_coordinator_and_misses_nothing(live):
     assert len(live.cells("Timeline")) == len(live.client.timeline(run))
 
 
+@pytest.mark.slow
 def test_presets_post_their_specs_and_the_papers_methods_open_as_a_comparison(live):
     page = live.open("/new")
 

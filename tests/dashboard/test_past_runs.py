@@ -1,35 +1,14 @@
 """A coordinator with no nodes: empty states, and stored runs that are long or large."""
 
-from contextlib import closing
-
 import pytest
 from playwright.sync_api import expect
 
-from coordinator.store import Store
 from mirrormesh.results import Event
 from mirrormesh.simulator import simulate
-from tests.dashboard.long_run import stretched
+from tests.dashboard.simulated import short, stretched
 
 SPIKE_ROUND = 70_016
 HTML = '<a href="/x">node</a><b>!</b>'
-
-
-@pytest.fixture
-def keep(bare):
-    """Puts a simulation into the coordinator's store for the length of one test."""
-    with closing(Store(bare.state_dir / "coordinator")) as store:
-
-        def keep(id, simulation, samples=None):
-            simulation.run.id = id
-            store.save_run(simulation.run, samples=samples or simulation.samples, events=simulation.events)
-
-        yield keep
-        for run in bare.client.runs():
-            store.delete_run(run.id)
-
-
-def short(**topology):
-    return simulate({"topology": topology, "stop": {"max_rounds": 5}})
 
 
 def test_empty_and_missing_things_say_so(idle):
@@ -63,15 +42,16 @@ def test_runs_are_overlaid_from_the_list_and_one_is_deleted(idle, keep):
     ]
     assert ["topology.kind", "cycle", "star"] in idle.cells("Differences")
     page.locator(".plot").hover()
-    assert "B: Integral feedback" in idle.download(page.locator(".modebar-btn").first)
+    assert "B: Star" in idle.download(page.locator(".modebar-btn").first)
 
-    page.get_by_role("link", name="A: Integral feedback").click()
+    page.get_by_role("link", name="A: Cycle").click()
     page.once("dialog", lambda dialog: dialog.accept())
     idle.button("Delete").click()
     expect(idle.table("Runs").get_by_role("link")).to_have_count(1)
     assert [run.id for run in idle.client.runs()] == ["hub"]
 
 
+@pytest.mark.slow
 def test_a_run_of_100000_rounds_is_thinned_without_losing_a_spike_and_zooms_to_every_sample(idle, keep):
     simulation = short()
     samples = stretched(simulation.samples, 100_000)
@@ -85,6 +65,7 @@ def test_a_run_of_100000_rounds_is_thinned_without_losing_a_spike_and_zooms_to_e
     assert len(gap["x"]) < len(rounds) / 3
     assert (gap["x"][0], gap["x"][gap["y"].index(9)]) == (1, SPIKE_ROUND)
 
+    page.locator(".plot").scroll_into_view_if_needed()
     box = page.locator(".nsewdrag").first.bounding_box()
     page.mouse.move(box["x"] + 100, box["y"] + 50)
     page.mouse.down()
@@ -93,6 +74,7 @@ def test_a_run_of_100000_rounds_is_thinned_without_losing_a_spike_and_zooms_to_e
     assert idle.traces(f"data[0].x.length > {len(gap['x'])}")[0]["x"] == rounds
 
 
+@pytest.mark.slow
 def test_fifty_agents_are_drawn_apart_in_every_topology(idle, keep):
     for kind in ["cycle", "path", "star", "grid", "random_regular", "complete"]:
         simulation = simulate({"topology": {"kind": kind, "nodes": 50}, "stop": {"max_rounds": 1}})
@@ -109,6 +91,7 @@ def test_fifty_agents_are_drawn_apart_in_every_topology(idle, keep):
     expect(idle.button("Link 12 to 37")).to_have_attribute("aria-pressed", "true")
 
 
+@pytest.mark.slow
 def test_a_graph_too_large_for_its_links_shows_its_agents(idle, keep):
     keep("large", simulate({"topology": {"nodes": 250}, "stop": {"max_rounds": 1}}))
     page = idle.open("/runs/large")
@@ -122,6 +105,8 @@ def test_a_node_name_made_of_html_is_text_in_the_graph_the_tables_and_the_chart(
     simulation = short()
     simulation.run.agents[0].node = HTML
     simulation.run.warnings.append(HTML)
+    simulation.run.spec = simulation.run.spec.model_copy(update={"name": HTML})
+    simulation.run.links[0].last_error = HTML
     simulation.events.append(Event(seconds=0, round=3, kind="node_unreachable", message=HTML))
     keep("named", simulation)
     page = idle.open("/runs/named")
@@ -132,12 +117,14 @@ def test_a_node_name_made_of_html_is_text_in_the_graph_the_tables_and_the_chart(
     for place in [
         page.locator(".inspector"),
         page.locator(".notice.warn:visible"),
-        *map(idle.table, ["Timeline", "Agents"]),
+        *map(idle.table, ["Timeline", "Agents", "Links"]),
+        page.locator(".title"),
     ]:
         expect(place).to_contain_text(HTML)
     assert page.locator("a[*|href='/x']").count() == 0
 
 
+@pytest.mark.slow
 def test_every_view_fits_a_narrow_window_and_the_theme_can_be_switched(idle, keep):
     keep("a", short())
     keep("b", short(kind="star"))
@@ -158,3 +145,46 @@ def test_every_view_fits_a_narrow_window_and_the_theme_can_be_switched(idle, kee
     expect(page.locator(".card").first).to_have_css("background-color", "rgb(255, 255, 255)")
     idle.until("document.querySelector('.plot').layout.paper_bgcolor === 'rgb(255, 255, 255)'")
     idle.button("Dark theme").click()
+
+
+def test_a_selection_comes_into_view_even_below_the_presets(idle, keep):
+    keep("a", short())
+    for route in ["/runs/a", "/"]:
+        page = idle.open(route)
+        idle.button("Agent 0").dispatch_event("click")  # a real click would scroll first
+        expect(page.get_by_role("group", name="Selection")).to_contain_text("Agent 0")
+        expect(page.get_by_role("group", name="Selection")).to_be_in_viewport(ratio=1)
+
+
+def test_the_ticks_of_a_log_axis_are_whole_numbers_in_order(idle, keep):
+    simulation = short()
+    for k, sample in enumerate(simulation.samples, start=1):
+        sample.gap, sample.consensus_error = 3.4 / k**1.5, 3.4e-7 / k**1.5
+    keep("narrow", simulation)
+    page = idle.open("/runs/narrow")
+    idle.traces("data[0].x.length")
+    for axis, scale in [("y", 1), ("y2", 1e-7)]:
+        ticks = [
+            float(text.replace("\N{MINUS SIGN}", "-")) for text in page.locator(f".{axis}tick").all_text_contents()
+        ]
+        assert len(ticks) >= 2
+        assert ticks == sorted(ticks)
+        assert all(0.2 <= tick / scale <= 5 for tick in ticks)
+
+
+def test_compared_runs_are_labelled_by_their_name_or_by_what_differs(idle, keep):
+    specs = {
+        "plain": {},
+        "long": {"algorithm": {"step": 0.25}},
+        "brief": {"algorithm": {"step": 0.125}},
+        "admm": {"algorithm": {"name": "admm"}, "topology": {"kind": "star"}},
+        "named": {"name": "<b>Mine</b>", "seed": 1},
+    }
+    for id, spec in specs.items():
+        keep(id, simulate({"stop": {"max_rounds": 3}} | spec))
+    for ids, labels in {
+        "long,brief": ["A: Step 0.25", "B: Step 0.125"],
+        "plain,admm": ["A: Integral feedback, cycle", "B: ADMM, star"],
+        "plain,named": ["A: Seed 0", "B: <b>Mine</b>"],
+    }.items():
+        expect(idle.open(f"/compare/{ids}").locator(".legendtext")).to_have_text(labels)

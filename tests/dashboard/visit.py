@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 TOKEN = "dashboard-test-token"
 PATIENCE_MS = 60_000
-WINDOW = {"width": 1280, "height": 1100}
+WINDOW = {"width": 1366, "height": 768}
 
 
 def find_chromium():

@@ -1,54 +1,53 @@
-// A card of convergence charts, with a choice of horizontal axis. It redraws at a pace that the page can bear.
+// A card with a chart and a choice of what it plots against. It redraws at a pace that the page can bear.
 
 import { h, show } from "../lib/dom.js";
 import { paced } from "../lib/timing.js";
-import { AXES, figure } from "./figure.js";
-import { marksLegend } from "./marks.js";
 import { loadPlotly } from "./plotly.js";
 
 const LEAST_PAUSE_MS = 400;
-const LEAST_COLUMN_PX = 420;
-const CONFIG = {
+
+const config = (filename) => ({
   displaylogo: false,
   showTips: false,
   modeBarButtons: [["toImage", "autoScale2d"]],
   doubleClick: "autosize",
-  toImageButtonOptions: { format: "svg", filename: "convergence", width: null, height: null },
-};
+  toImageButtonOptions: { format: "svg", filename, width: null, height: null },
+});
 
-/** `draw` takes the series that `figure` does. */
-export function chart({ metrics, columns, axis, rowPx }, signal) {
-  const plot = h("div.plot", { role: "group", "aria-label": "Convergence charts, on a log scale" });
+/**
+ * `axes` maps each choice to its label, and `axis` is the first chosen. What `draw` is given goes to
+ * `figure(content, {axis, width, zoomed})`, which returns Plotly's `data` and `layout`, and a `key` to show below.
+ */
+export function chart({ title, axes, axis, figure }, signal) {
+  const plot = h("div.plot", { role: "group", "aria-label": `${title} chart` });
   const status = h("p.muted.empty", "Loading the charts…");
-  const key = h("div.legend.muted");
-  let series = null;
+  const caption = h("div.legend.muted");
+  let content = null;
 
   const redraw = paced(
     async () => {
-      if (!series) return;
+      if (!content) return;
       const Plotly = await loadPlotly().catch((error) => void (status.textContent = error.message));
       if (!Plotly || signal.aborted) return;
       status.remove();
-      show(key, marksLegend(series));
       const width = plot.clientWidth;
-      const across = width >= columns * LEAST_COLUMN_PX ? columns : 1;
-      const height = rowPx * Math.ceil(metrics.length / across) + 50;
       const zoomed = plot.layout?.xaxis.autorange === false;
-      const { data, layout } = figure(series, { metrics, columns: across, axis, height, zoomed });
+      const { data, layout, key } = figure(content, { axis, width, zoomed });
+      show(caption, key);
       const first = !plot.layout;
-      await Plotly.react(plot, data, { ...layout, width }, CONFIG);
+      await Plotly.react(plot, data, { ...layout, width }, config(title.toLowerCase().replaceAll(" ", "-")));
       if (first) plot.on("plotly_relayout", redraw); // a zoom brings back the samples that were thinned out
     },
     signal,
     LEAST_PAUSE_MS,
   );
 
-  const choices = Object.entries(AXES).map(([value, label]) => {
+  const choices = Object.entries(axes).map(([value, label]) => {
     const onchange = () => {
       axis = value;
       redraw();
     };
-    return h("label", h("input", { type: "radio", name: "axis", checked: value === axis, onchange }), label);
+    return h("label", h("input", { type: "radio", name: title, checked: value === axis, onchange }), label);
   });
 
   let seenWidth = 0;
@@ -66,17 +65,13 @@ export function chart({ metrics, columns, axis, rowPx }, signal) {
   return {
     element: h(
       "section.card.stack",
-      h(
-        "div.row.spread",
-        h("h2", "Convergence"),
-        h("div.segments", { role: "radiogroup", "aria-label": "Plot against" }, choices),
-      ),
+      h("div.row.spread", h("h2", title), h("div.segments", { role: "radiogroup", "aria-label": title }, choices)),
       status,
       plot,
-      key,
+      caption,
     ),
     draw(latest) {
-      series = latest;
+      content = latest;
       redraw();
     },
   };

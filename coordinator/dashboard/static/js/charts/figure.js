@@ -1,20 +1,22 @@
 // Turns runs' samples into a Plotly figure: one log-scale panel for each metric.
 
 import { colour } from "../lib/theme.js";
-import { marks } from "./marks.js";
+import { costAxis, logAxis, themedLayout } from "./axes.js";
+import { marks, marksLegend } from "./marks.js";
 import { literal } from "./plotly.js";
 
-export const METRICS = {
+const METRICS = {
   first_agent_gap: { title: "Gap at the first agent", meaning: "as the paper plots it" },
   gap: { title: "Gap", meaning: "F(x) − F* at the agents' mean" },
   consensus_error: { title: "Consensus error", meaning: "how much agents disagree" },
   residual: { title: "Residual", meaning: "how far from optimal" },
+  error: { title: "Error", meaning: "the worst agent's, relative to the answer" },
 };
 export const AXES = { round: "Rounds", seconds: "Seconds", bytes: "Bytes" };
 
 const BUCKETS = 600;
 const LEGEND_PX = 30;
-const [ROW_GAP_PX, COLUMN_GAP] = [42, 0.08];
+const [ROW_GAP_PX, COLUMN_GAP] = [36, 0.07];
 const MARGIN = { l: 56, r: 18, t: 26, b: 44 };
 
 /** The samples worth drawing: each stretch keeps its lowest and highest, so no spike is lost. */
@@ -32,7 +34,7 @@ function thin(samples, metric) {
 }
 
 function curve({ samples, name, colour: tone }, metric, axis, zoomed) {
-  const positive = samples.filter((sample) => sample[metric] > 0); // all that a log scale can show
+  const positive = samples.filter((sample) => sample[metric] > 0 && sample[axis] != null); // what a log scale can show
   const points = zoomed ? positive : thin(positive, metric);
   return {
     name: literal(name),
@@ -44,17 +46,11 @@ function curve({ samples, name, colour: tone }, metric, axis, zoomed) {
   };
 }
 
-/** Ticks at whole powers of ten, where the curves span enough of them. */
-function wholeDecades(curves) {
-  const values = curves.flatMap(({ y }) => y);
-  const decades = Math.log10(Math.max(...values)) - Math.log10(Math.min(...values));
-  return decades >= 1.5 ? { dtick: Math.ceil(decades / 5) } : { nticks: 4 };
-}
-
-function whyEmpty(series, metric) {
+function whyEmpty(series, metric, axis) {
   const samples = series.flatMap((one) => one.samples);
   if (!samples.length) return "No rounds so far";
-  return samples.some((sample) => sample[metric] != null) ? "Zero throughout" : "Not known for this run";
+  const known = samples.some((sample) => sample[metric] != null && sample[axis] != null);
+  return known ? "Zero throughout" : "Not known for this run";
 }
 
 /** `series` are `{name, colour, run, samples, timeline}`. Several share the panels and get a legend. */
@@ -63,20 +59,11 @@ export function figure(series, { metrics, columns, axis, height, zoomed }) {
   const rows = Math.ceil(metrics.length / columns);
   const rowGap = ROW_GAP_PX / (height - MARGIN.t - MARGIN.b);
   const span = (i, n, gap) => [(i * (1 + gap)) / n, Math.min(1, ((i + 1) * (1 + gap)) / n - gap)];
-  const [text, muted, grid] = ["text", "muted", "grid"].map(colour);
-  const ruled = { gridcolor: grid, zeroline: false, tickfont: { size: 11 }, ticklabelstandoff: 4 };
   const layout = {
+    ...themedLayout(axis),
     height,
     margin: { ...MARGIN, b: MARGIN.b + (shared ? LEGEND_PX : 0) },
     showlegend: shared,
-    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: muted },
-    paper_bgcolor: colour("surface"),
-    plot_bgcolor: colour("surface"),
-    modebar: { color: muted, activecolor: text, bgcolor: colour("surface") },
-    legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom", traceorder: "normal" },
-    hovermode: "closest",
-    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must scroll the page
-    uirevision: axis, // keeps the reader's zoom across updates
     annotations: [],
     shapes: [],
   };
@@ -87,33 +74,29 @@ export function figure(series, { metrics, columns, axis, height, zoomed }) {
     const { x, y } = panels[i];
     const row = Math.floor(i / columns);
     const curves = series.map((one) => curve(one, metric, axis, zoomed));
-    const empty = curves.every((one) => !one.x.length);
+    const values = curves.flatMap((one) => one.y);
+    const empty = !values.length;
+    const lowest = i + columns >= metrics.length;
     data.push(
       ...curves.map((one, s) => ({
         ...one,
         xaxis: x,
         yaxis: y,
         legendgroup: `${s}`,
-        showlegend: shared && i === metrics.length - 1,
+        showlegend: shared && metric === "consensus_error", // Plotly lists no empty curve, and every run has this one,
       })),
     );
     layout[x.replace("x", "xaxis")] = {
-      ...ruled,
+      ...costAxis(axis),
       anchor: y,
       domain: span(i % columns, columns, COLUMN_GAP),
-      rangemode: "nonnegative",
       ...(i > 0 && { matches: "x" }),
-      ...(axis === "bytes" && { tickformat: "~s", ticksuffix: "B" }),
-      showticklabels: row === rows - 1,
+      showticklabels: lowest,
     };
     layout[y.replace("y", "yaxis")] = {
-      ...ruled,
+      ...logAxis(values, zoomed),
       anchor: x,
       domain: span(rows - 1 - row, rows, rowGap),
-      type: "log",
-      exponentformat: "e", // powers, like bold text, would need inline styles, which the content policy refuses
-      minexponent: 1,
-      ...(zoomed ? { nticks: 6 } : wholeDecades(curves)),
       showticklabels: !empty,
       showgrid: !empty,
     };
@@ -128,11 +111,11 @@ export function figure(series, { metrics, columns, axis, height, zoomed }) {
       xanchor: "left",
       yanchor: "bottom",
       text: `${title}: ${meaning}`,
-      font: { color: text },
+      font: { color: colour("text") },
     });
-    if (row === rows - 1)
+    if (lowest)
       layout.annotations.push({ ...within, x: 0.5, y: 0, yanchor: "top", yshift: -20, text: AXES[axis] });
-    if (empty) layout.annotations.push({ ...within, x: 0.5, y: 0.5, text: whyEmpty(series, metric) });
+    if (empty) layout.annotations.push({ ...within, x: 0.5, y: 0.5, text: whyEmpty(series, metric, axis) });
   });
 
   // Marks have a scale of their own, laid over the first panel.
@@ -149,5 +132,5 @@ export function figure(series, { metrics, columns, axis, height, zoomed }) {
     layout.shapes.push(...shapes);
     data.push(...traces.map((trace) => ({ ...trace, xaxis: "x", yaxis: `y${overlay}` })));
   }
-  return { data, layout };
+  return { data, layout, key: marksLegend(series) };
 }

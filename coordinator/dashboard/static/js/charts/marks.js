@@ -36,7 +36,7 @@ const sampleAt = (event, samples) => samples.findLast(({ round }) => round <= ev
 
 /** Where an event falls on an axis. Events carry no byte count, so that comes from their round's sample. */
 function position(event, axis, samples) {
-  return axis === "bytes" ? (sampleAt(event, samples)?.bytes ?? 0) : event[axis];
+  return event[axis] ?? sampleAt(event, samples)?.[axis] ?? 0;
 }
 
 /** Marks on each of `panels` (`{x, y}` axis names). With `shared`, they take their run's colour. */

@@ -38,7 +38,10 @@ const dates = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyl
 
 export const moment = (iso) => (iso ? dates.format(new Date(iso)) : NONE);
 
-export const words = (identifier) => identifier.replaceAll("_", " ");
+const ACRONYMS = ["admm", "extra", "nids", "choco"];
+
+export const words = (identifier) =>
+  ACRONYMS.includes(identifier) ? identifier.toUpperCase() : identifier.replaceAll("_", " ");
 
 /** Starts a sentence, unless its first word is an identifier such as `constant_step`. */
 export const capital = (text) => text.replace(/^[a-z](?=[a-z]*(?:[ ,:]|$))/, (letter) => letter.toUpperCase());

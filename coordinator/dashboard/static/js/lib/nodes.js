@@ -7,14 +7,15 @@ import { poll } from "./timing.js";
 const POLL_MS = 2000;
 const PATIENCE_MS = 10_000;
 const changes = new EventTarget();
-let nodes = null;
+let cluster = null;
 
 export const reachable = (list) => list.filter((node) => node.status !== "unreachable").length;
 
-/** Calls `listener` with the nodes as soon as they are known, and after each poll. */
+/** Calls `listener` with the nodes and the refused registrations, once they are known and after each poll. */
 export function onNodes(listener, signal) {
-  if (nodes) listener(nodes);
-  changes.addEventListener("nodes", () => listener(nodes), { signal });
+  const tell = () => listener(cluster.nodes, cluster.refused);
+  if (cluster) tell();
+  changes.addEventListener("nodes", tell, { signal });
 }
 
 /** Calls `listener` once, when the coordinator next answers. */
@@ -30,15 +31,17 @@ export function watchNodes() {
   poll(async () => {
     const silence = setTimeout(() => document.querySelector("dialog[open]") || outage(), PATIENCE_MS);
     try {
-      ({ nodes } = await get("nodes"));
+      cluster = await get("nodes");
     } catch {
       return outage();
     } finally {
       clearTimeout(silence);
     }
     offline.hidden = true;
+    const { nodes, refused } = cluster;
     const down = nodes.length - reachable(nodes);
-    tally.textContent = `${count(reachable(nodes), "node")} up${down ? `, ${down} unreachable` : ""}`;
+    const trouble = [down && `${down} unreachable`, refused.length && `${refused.length} refused`];
+    tally.textContent = [`${count(reachable(nodes), "node")} up`, ...trouble.filter(Boolean)].join(", ");
     changes.dispatchEvent(new Event("nodes"));
   }, POLL_MS);
 }

@@ -1,6 +1,6 @@
-// Faults as the page makes, names and recognises them.
+// Faults as the page makes and recognises them. Their wording is the coordinator's.
 
-import { duration, percent, shortList } from "../lib/format.js";
+import { duration } from "../lib/format.js";
 
 const bothWays = (i, j) => [
   [i, j],
@@ -28,31 +28,12 @@ export function touches({ kind, links, groups }, i, j) {
 
 export const severs = (fault) => fault.kind === "partition" || fault.probability === 1;
 
-function where(links) {
-  if (!links) return "every link";
-  const names = links.map(([i, j]) =>
-    links.some(([a, b]) => a === j && b === i) ? `${Math.min(i, j)} ↔ ${Math.max(i, j)}` : `${i} → ${j}`,
-  );
-  return shortList([...new Set(names)], 4);
-}
+/** The faults in an answer of the fault routes, each with the coordinator's words for it. */
+export const described = ({ faults, descriptions }) =>
+  faults.map((fault) => ({ ...fault, description: descriptions[fault.id] }));
 
-function members(group) {
-  const consecutive = group.length > 2 && group.every((agent, i) => agent === group[0] + i);
-  return consecutive ? `${group[0]}–${group.at(-1)}` : shortList(group);
-}
-
-const DESCRIPTIONS = {
-  drop: ({ probability, links }) =>
-    probability === 1 ? `Cut ${where(links)}` : `Drop ${percent(probability)} on ${where(links)}`,
-  delay: ({ ms, jitter_ms, links }) => `Delay ${where(links)} by ${ms}${jitter_ms ? ` ± ${jitter_ms}` : ""} ms`,
-  slow: ({ agent, ms }) => `Slow agent ${agent} by ${ms} ms a round`,
-  partition: ({ groups, links }) =>
-    `Cut ${[...groups.map(members), ...(groups.length === 1 ? ["the rest"] : [])].join(" from ")}` +
-    (links ? ` on ${where(links)}` : ""),
-};
-
-export function describeFault(fault) {
-  const { after_seconds: start, for_seconds: length, active } = fault;
+/** What a fault does, and when. Of one that is in force, only the end is told. */
+export function timedDescription({ description, after_seconds: start, for_seconds: length, active }) {
   const timing = [!active && start > 0 && `from ${duration(start)}`, length && `until ${duration(start + length)}`];
-  return [DESCRIPTIONS[fault.kind](fault), timing.filter(Boolean).join(" ")].filter(Boolean).join(", ");
+  return [description, ...timing].filter(Boolean).join(" ");
 }

@@ -44,6 +44,7 @@ function linkFacts(figures) {
     `${percent(loss)} loss`,
     `${count(messages, "message")} received (${bytes(figures.bytes)})`,
     `${integer(drops)} dropped`,
+    ...figures.errors.map((error) => `last error on ${error}`),
   ];
 }
 

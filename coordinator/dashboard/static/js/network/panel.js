@@ -1,12 +1,12 @@
-// The graph with the controls that break and heal it, and a second card of the faults in force.
+// The graph with the controls that break and heal it, and the faults in force.
 
 import { button } from "../lib/actions.js";
 import { get, post, remove } from "../lib/api.js";
-import { card, h, show } from "../lib/dom.js";
+import { h, show } from "../lib/dom.js";
 import { capital, count, number } from "../lib/format.js";
 import { poll } from "../lib/timing.js";
 import { finished } from "../run/describe.js";
-import { describeFault, halves } from "./faults.js";
+import { described, halves, timedDescription } from "./faults.js";
 import { graphDrawing, showsLinks } from "./graph.js";
 import { inspector } from "./inspector.js";
 import { trafficMeter } from "./traffic.js";
@@ -32,7 +32,7 @@ export function networkPanel(first, refresh, signal) {
   async function loadFaults() {
     const turn = ++asked;
     const answer = await get(path, signal);
-    if (turn === asked) faults = answer.faults; // an earlier answer may come later
+    if (turn === asked) faults = described(answer); // an earlier answer may come later
     refresh();
   }
   const inject = (fault) => post(path, fault).then(loadFaults);
@@ -40,6 +40,7 @@ export function networkPanel(first, refresh, signal) {
   function select(chosen) {
     selection = chosen;
     update({ run: latest }); // at once: paced updates would make a click feel slow
+    details.element.scrollIntoView({ block: "nearest" });
   }
   // If the run has gone, its event stream says so; the list of faults has nothing to add.
   poll(() => finished(latest) || loadFaults(), POLL_MS, signal).catch(() => (faults = []));
@@ -59,6 +60,7 @@ export function networkPanel(first, refresh, signal) {
   );
   const stall = h("div", { role: "status" });
   const list = h("ul.faults", { "aria-label": "Faults" });
+  const inForce = h("div.stack.tight", h("h3", "Faults"), list, stall);
   const element = h(
     "section.card.stack",
     h(
@@ -67,15 +69,20 @@ export function networkPanel(first, refresh, signal) {
       h("span.muted", `${count(graph.edges.length, "link")} · spectral gap ${number(graph.spectral_gap, 2)}`),
     ),
     controls,
-    drawing.element,
-    !showsLinks(graph) && h("p.muted", "The links are too many to draw. Select an agent to reach its own."),
-    legend(),
-    details.element,
+    h(
+      "div.beside",
+      h(
+        "div.stack.tight",
+        drawing.element,
+        !showsLinks(graph) && h("p.muted", "The links are too many to draw. Select an agent to reach its own."),
+        legend(),
+      ),
+      h("div.stack", details.element, inForce),
+    ),
   );
-  const faultsCard = card("Faults", stall, list);
 
   function faultRow(fault) {
-    const text = describeFault(fault);
+    const text = capital(timedDescription(fault));
     const cure = () => heal(`/${encodeURIComponent(fault.id)}`).then(() => healAll.focus({ preventScroll: true }));
     const label = fault.active ? "Heal" : "Cancel";
     return h("li", h("span", text), button(label, cure, { "aria-label": `${label}: ${text}`, value: fault.id }));
@@ -96,7 +103,7 @@ export function networkPanel(first, refresh, signal) {
     controls.hidden = run.status !== "running";
     show(stall, !over && run.stalled && h("p.notice.warn", h("strong", "Stalled."), " ", capital(run.stalled)));
     show(list, ahead.length ? ahead.map(faultRow) : h("li.muted", "None in force."));
-    faultsCard.hidden = over;
+    inForce.hidden = over;
   }
-  return { element, faultsCard, update };
+  return { element, update };
 }

@@ -8,10 +8,11 @@ function totals(links) {
   const edges = new Map();
   for (const link of links) {
     const key = edgeKey(link.source, link.target);
-    const edge = edges.get(key) ?? { messages: 0, drops: 0, bytes: 0, delay: null, down: false };
+    const edge = edges.get(key) ?? { messages: 0, drops: 0, bytes: 0, delay: null, down: false, errors: [] };
     edge.messages += link.messages;
     edge.drops += link.drops;
     edge.bytes += link.bytes;
+    if (link.last_error) edge.errors.push(`${link.source} → ${link.target}: ${link.last_error}`);
     edge.down ||= link.down;
     if (link.round_trip_ms != null) edge.delay = Math.max(edge.delay ?? 0, link.round_trip_ms);
     edges.set(key, edge);

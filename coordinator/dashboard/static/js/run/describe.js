@@ -35,7 +35,18 @@ export const describeEvent = ({ kind, message }) =>
 
 export const method = (spec) => capital(words(spec.algorithm.name));
 
-export function network({ topology, network }) {
+export const title = (spec) => spec.name ?? method(spec);
+
+/** The spec that repeats a run, with the faults that were added or healed while it ran. */
+export const repeatSpec = ({ spec, faults }) => (faults ? { ...spec, network: { ...spec.network, faults } } : spec);
+
+/** The settings that planning chooses when a spec leaves them out. */
+export const TUNING = ["step", "consensus_gain", "integral_gain", "penalty", "relaxation", "safeguard", "options"].map(
+  (name) => `algorithm.${name}`,
+);
+
+export function network(run) {
+  const { topology, network } = repeatSpec(run);
   const faults = new Set(network.faults.map((fault) => fault.kind));
   const graph = `${count(topology.nodes, "agent")}, ${words(topology.kind)}`;
   return [graph, ...(network.mode === "async" ? ["async"] : []), ...faults].join(", ");

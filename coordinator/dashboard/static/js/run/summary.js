@@ -4,7 +4,7 @@ import { button } from "../lib/actions.js";
 import { post, remove } from "../lib/api.js";
 import { h, show } from "../lib/dom.js";
 import { bytes, capital, count, duration, integer, moment, number, shortList, words } from "../lib/format.js";
-import { badge, finished, method, network, problem } from "./describe.js";
+import { badge, finished, method, network, problem, repeatSpec, title } from "./describe.js";
 
 const ENDING_TONES = { converged: "good", diverged: "bad", failed: "bad", timed_out: "warn" };
 
@@ -18,11 +18,20 @@ const FIGURES = [
   ["Traffic", "Received on all links", ({ samples }) => bytes(samples.at(-1)?.bytes)],
 ];
 
+const facts = (run, dataName) => [
+  run.spec.name && method(run.spec),
+  `Fits ${problem(run.spec, dataName)}`,
+  run.rows > 0 && count(run.rows, "row"),
+  network(run),
+  `${words(run.spec.algorithm.mirror)} mirror`,
+  run.created_at && moment(run.created_at),
+];
+
 function notices({ run, broken }) {
   const notice = (tone, lead, text) => h("p.notice", { class: tone }, h("strong", lead), " ", capital(text));
   return [
     broken && notice("warn", "Reconnecting…", `${broken} This is the last state that was seen.`),
-    run.status === "queued" && notice("", "Queued.", run.reason || "It starts when enough nodes are free."),
+    run.status === "queued" && notice("", "Queued.", run.waiting ?? "Its nodes are being set up."),
     finished(run) && notice(ENDING_TONES[run.status], "Why it ended:", run.reason),
     run.missing_agents.length > 0 &&
       notice("warn", "Incomplete.", `The answer lacks the rows of agents ${shortList(run.missing_agents)}.`),
@@ -30,9 +39,13 @@ function notices({ run, broken }) {
   ];
 }
 
-export function summary({ id, spec, created_at, rows }, dataName) {
+export function summary(first, dataName) {
+  const { id, spec } = first;
+  let latest = first;
   const stop = button("Stop", () => post(`runs/${id}/stop`), { class: "danger" });
-  const again = button("Run again", async () => (location.hash = `#/runs/${(await post("runs", spec)).id}`));
+  const again = button("Run again", async () => {
+    location.hash = `#/runs/${(await post("runs", repeatSpec(latest))).id}`;
+  });
   const discard = button("Delete", async () => {
     if (!confirm(`Delete run ${id} and its metrics? This cannot be undone.`)) return;
     await remove(`runs/${id}`);
@@ -41,27 +54,21 @@ export function summary({ id, spec, created_at, rows }, dataName) {
   const status = h("span", { role: "status", "aria-label": "Status" });
   const messages = h("div.stack.tight", { "aria-live": "polite" });
   const values = FIGURES.map(() => h("dd"));
-  const facts = [
-    `Fits ${problem(spec, dataName)}`,
-    rows > 0 && count(rows, "row"),
-    network(spec),
-    `${words(spec.algorithm.mirror)} mirror`,
-    created_at && moment(created_at),
-  ];
+  const about = h("p.muted");
   const element = h(
     "section.stack",
     h(
-      "div.row.spread",
+      "div.row.spread.heading",
       h(
         "div",
-        h("div.row", h("h2.title", method(spec)), status, h("a.id", { href: `#/runs/${id}` }, id)),
-        h("p.muted", facts.filter(Boolean).join(" · ")),
+        h("div.row", h("h2.title", title(spec)), status, h("a.id", { href: `#/runs/${id}` }, id)),
+        about,
       ),
       h("div.row", stop, again, h("a.button", { href: `#/new/${id}` }, "Edit a copy"), discard),
     ),
     h(
       "dl.figures.card",
-      FIGURES.map(([name, title], i) => h("div", { title }, h("dt", name), values[i])),
+      FIGURES.map(([name, meaning], i) => h("div", { title: meaning }, h("dt", name), values[i])),
     ),
     messages,
   );
@@ -69,6 +76,8 @@ export function summary({ id, spec, created_at, rows }, dataName) {
     element,
     update(state) {
       const { run } = state;
+      latest = run;
+      show(about, facts(run, dataName).filter(Boolean).join(" · "));
       show(status, badge(run.stalled && !finished(run) ? "stalled" : run.status));
       stop.hidden = finished(run);
       again.hidden = discard.hidden = !finished(run);

@@ -54,7 +54,7 @@ export function agentsAndLinks(refresh) {
   ]);
   const links = table(
     "Links",
-    ["From → to", "#Messages", "#Bytes", "#Delay", "#Dropped", "#Retries", "#Rejected", "#Oldest, in rounds"],
+    ["Link", "#Messages", "#Received", "#Delay", "#Dropped", "#Retries", "#Rejected", "#Oldest, in rounds", "Last error"],
     "No link has reported.",
   );
   const notes = [h("p.muted"), h("p.muted")];
@@ -89,6 +89,7 @@ export function agentsAndLinks(refresh) {
           bytes(link.bytes),
           milliseconds(link.round_trip_ms),
           ...[link.drops, link.retries, link.rejected, link.max_staleness].map(integer),
+          link.last_error,
         ]),
       );
       show(notes[0], omitted(run.agents.length, "those furthest from consensus"));

@@ -1,33 +1,23 @@
 // What can be taken away from a run: its files, and the command that repeats it.
 
 import { button } from "../lib/actions.js";
-import { address, request } from "../lib/api.js";
-import { card, h } from "../lib/dom.js";
+import { address } from "../lib/api.js";
+import { card, h, show } from "../lib/dom.js";
+import { download, fetched, jsonFile } from "../lib/download.js";
 import { token } from "../lib/token.js";
 import { curlCommand } from "./curl.js";
+import { repeatSpec } from "./describe.js";
 
-const KEEP_BLOB_MS = 60_000;
-
-function save(name, blob) {
-  const href = URL.createObjectURL(blob);
-  h("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), KEEP_BLOB_MS);
-}
-
-/** A plain link could not carry the token, so files are fetched and then saved. */
-function downloads({ id, spec }) {
-  const fetched = (path) => async () => (await request(`runs/${id}${path}`)).blob();
+export function takeaway(first) {
+  let latest = first;
+  const { id } = first;
   const files = [
-    ["Coefficients (CSV)", "coefficients.csv", fetched("/coefficients?format=csv")],
-    ["Metrics (CSV)", "metrics.csv", fetched("/metrics?format=csv")],
-    ["Run (JSON)", "run.json", fetched("")],
-    ["Spec (JSON)", "spec.json", () => new Blob([`${JSON.stringify(spec, null, 2)}\n`])],
+    download("Coefficients (CSV)", `${id}-coefficients.csv`, fetched(`runs/${id}/coefficients?format=csv`)),
+    download("Metrics (CSV)", `${id}-metrics.csv`, fetched(`runs/${id}/metrics?format=csv`)),
+    download("Run (JSON)", `${id}-run.json`, fetched(`runs/${id}`)),
+    download("Spec (JSON)", `${id}-spec.json`, () => jsonFile(repeatSpec(latest))),
   ];
-  return files.map(([label, name, make]) => button(label, async () => save(`${id}-${name}`, await make())));
-}
-
-export function takeaway(run) {
-  const command = h("pre", { tabindex: 0 }, curlCommand(address("runs"), run.spec, Boolean(token())));
+  const command = h("pre", { tabindex: 0 });
   const outcome = h("span.muted", { role: "status" });
   async function copy() {
     getSelection().selectAllChildren(command);
@@ -38,11 +28,20 @@ export function takeaway(run) {
       outcome.textContent = "Selected: press Ctrl+C to copy it."; // plain HTTP to another host has no clipboard
     }
   }
-  return card(
-    "Download or repeat",
-    h("div.row", downloads(run)),
-    h("p.muted", "This command repeats the run, with every automatic choice filled in."),
-    command,
-    h("div.row", button("Copy command", copy), outcome),
-  );
+  let shown;
+  return {
+    element: card(
+      "Download or repeat",
+      h("div.row", files),
+      h("p.muted", "This command repeats the run, with every automatic choice and every fault at its time."),
+      command,
+      h("div.row", button("Copy command", copy), outcome),
+    ),
+    update({ run }) {
+      latest = run;
+      const changeable = JSON.stringify([run.faults, run.status]); // a spec can be megabytes, too much to write out often
+      if (changeable !== shown) show(command, curlCommand(address("runs"), repeatSpec(run), Boolean(token())));
+      shown = changeable;
+    },
+  };
 }

@@ -52,15 +52,18 @@ export function choice(label, access, options, more) {
 /** Options for `choice` from identifiers, with the default first. */
 export const named = (first, names) => () => [...new Set([first, ...names])].map((name) => [name, words(name)]);
 
+/** A line of text. Left empty, the field is left out. */
+export function text(label, access, placeholder, { convert = String, ...more } = {}) {
+  const control = h("input", { placeholder, autocomplete: "off" });
+  const parse = () => (control.value.trim() ? convert(control.value.trim()) : undefined);
+  const display = (value) => (control.value = typeof value === "object" && value ? JSON.stringify(value) : (value ?? ""));
+  return bind(label, control, access, { parse, display, ...more });
+}
+
 /** Text that is no number goes into the spec as it is, where the coordinator's refusal names the field. */
 export function quantity(label, access, placeholder, more) {
-  const control = h("input", { placeholder, autocomplete: "off" });
-  const parse = () => {
-    const text = control.value.trim();
-    if (!text) return undefined;
-    return Number.isFinite(Number(text)) ? Number(text) : text;
-  };
-  return bind(label, control, access, { parse, display: (value) => (control.value = value ?? ""), ...more });
+  const convert = (entered) => (Number.isFinite(Number(entered)) ? Number(entered) : entered);
+  return text(label, access, placeholder, { convert, ...more });
 }
 
 /** Tick boxes for a list of names. With all ticked, the field is left out. */

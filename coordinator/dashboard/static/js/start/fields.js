@@ -1,11 +1,8 @@
 // The fields of the form for a new run, in groups.
 
 import { count } from "../lib/format.js";
-import { choice, named, quantity, read, subset, write } from "./bindings.js";
-
-const TUNING = ["step", "consensus_gain", "integral_gain", "penalty", "relaxation", "safeguard", "options"].map(
-  (name) => `algorithm.${name}`,
-);
+import { TUNING } from "../run/describe.js";
+import { choice, named, quantity, read, subset, text, write } from "./bindings.js";
 
 export function tuneAutomatically(spec) {
   for (const path of TUNING) write(spec, path, undefined);
@@ -78,6 +75,8 @@ function dataFields(datasets) {
     subset("Feature columns", "data.features", others),
   ];
 }
+
+export const nameField = () => text("Name", "name", "optional; labels the run in lists and charts");
 
 export function fieldGroups(catalog, datasets) {
   const kindIs = (kind) => ({ when: (spec) => read(spec, "topology.kind") === kind });

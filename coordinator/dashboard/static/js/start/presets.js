@@ -50,11 +50,12 @@ const PRESETS = [
   },
 ];
 
-async function start(specs, agents) {
+async function start({ title, specs }, agents) {
   const ids = [];
-  for (const spec of specs(agents)) {
+  const all = specs(agents);
+  for (const spec of all) {
     const sized = agents === PAPER_AGENTS ? spec : { ...spec, topology: { nodes: agents } };
-    ids.push((await post("runs", sized)).id);
+    ids.push((await post("runs", all.length > 1 ? sized : { name: title, ...sized })).id);
   }
   location.hash = ids.length > 1 ? `#/compare/${ids.join(",")}` : `#/runs/${ids[0]}`;
 }
@@ -66,8 +67,8 @@ function advice(agents) {
 
 export function presets(signal) {
   let agents = 0;
-  const buttons = PRESETS.map(({ title, text, specs }) =>
-    button([h("strong", title), h("span", text)], () => start(specs, agents), { class: "preset" }),
+  const buttons = PRESETS.map((preset) =>
+    button([h("strong", preset.title), h("span", preset.text)], () => start(preset, agents), { class: "preset" }),
   );
   const choices = h("fieldset.presets", { disabled: true, "aria-label": "Experiments" }, buttons);
   const note = h("p.muted");

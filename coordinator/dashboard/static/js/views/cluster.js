@@ -2,20 +2,22 @@
 
 import { button } from "../lib/actions.js";
 import { get, remove } from "../lib/api.js";
-import { card, h, table } from "../lib/dom.js";
-import { integer, shortList } from "../lib/format.js";
+import { card, h, show, table } from "../lib/dom.js";
+import { capital, integer, shortList } from "../lib/format.js";
 import { onNodes } from "../lib/nodes.js";
 import { badge } from "../run/describe.js";
 
 export async function clusterView(root, signal) {
   const nodes = table(
     "Nodes",
-    ["Name", "Status", "Address", "Run"],
+    ["Name", "Status", "Address", "Version", "Run"],
     ["No node has joined. ", h("code", "mirrormesh up"), " starts a coordinator with ten."],
   );
   const datasets = table("Data sets", ["Name", "#Rows", "Columns", "Action"]);
+  const refusals = h("div.stack.tight", { role: "status", "aria-label": "Refused nodes" });
   root.append(
     h("h1", "Nodes and data"),
+    refusals,
     h(
       "div.columns.tall",
       card("Nodes", h("p.muted", "A node is a process that plays one agent of a run."), nodes.element),
@@ -27,10 +29,19 @@ export async function clusterView(root, signal) {
     ),
   );
   const runLink = (id) => id && h("a.id", { href: `#/runs/${id}` }, id);
-  onNodes(
-    (list) => nodes.update(list.map(({ name, status, url, run }) => [name, badge(status), url, runLink(run)])),
-    signal,
-  );
+  const nodeRow = ({ name, status, url, version, last_error, run }) => [
+    name,
+    [badge(status), last_error && h("div.muted", capital(last_error))],
+    url,
+    version,
+    runLink(run),
+  ];
+  const refusal = ({ name, url, reason }) =>
+    h("p.notice.bad", h("strong", `Refused: ${name} at ${url}.`), " ", capital(reason));
+  onNodes((list, refused) => {
+    nodes.update(list.map(nodeRow));
+    show(refusals, refused.map(refusal));
+  }, signal);
 
   async function discard({ id, name }) {
     if (!confirm(`Delete the data set ${name}? Runs that used it can no longer be repeated.`)) return;

@@ -1,36 +1,22 @@
 // Several runs overlaid. They are polled: a browser allows too few connections for a stream each.
 
-import { chart } from "../charts/chart.js";
-import { METRICS } from "../charts/figure.js";
+import { SERIES_COLOURS } from "../charts/axes.js";
+import { comparisonCharts } from "../charts/convergence.js";
 import { ApiError, get } from "../lib/api.js";
 import { card, h, table } from "../lib/dom.js";
-import { bytes, capital, duration, integer, number, shortList } from "../lib/format.js";
+import { bytes, capital, duration, integer, number } from "../lib/format.js";
 import { poll } from "../lib/timing.js";
-import { describeFault } from "../network/faults.js";
-import { badge, finished, method, network } from "../run/describe.js";
+import { described, timedDescription } from "../network/faults.js";
+import { badge, dataNamer, finished, network } from "../run/describe.js";
+import { differingPaths, labels, readable, settings } from "../run/differences.js";
 
-export const MOST_COMPARED = 8; // theme.css has this many series colours
+export const MOST_COMPARED = SERIES_COLOURS;
 const POLL_MS = 1000;
 
-/** A spec as `[path, value]` pairs. */
-function settings(value, path = []) {
-  if (value?.constructor !== Object) return [[path.join("."), value]];
-  return Object.entries(value).flatMap(([name, inner]) => settings(inner, [...path, name]));
-}
-
-function readable(path, value) {
-  if (value == null || value.length === 0) return "–";
-  if (path === "network.faults") return value.map((fault) => h("div", describeFault(fault)));
-  if (Array.isArray(value)) return shortList(value.map((item) => [item].flat().join("–")));
-  return typeof value === "number" && !Number.isInteger(value) ? number(value, 6) : String(value);
-}
-
-function differences(runs) {
-  const specs = runs.map((run) => new Map(settings(run.spec)));
-  const paths = new Set(specs.flatMap((spec) => [...spec.keys()]));
-  return [...paths]
-    .filter((path) => new Set(specs.map((spec) => JSON.stringify(spec.get(path)))).size > 1)
-    .map((path) => [h("code", path), ...specs.map((spec) => readable(path, spec.get(path)))]);
+function differences(all) {
+  const cell = (path, value) =>
+    path === "network.faults" && value.length ? value.map((fault) => h("div", capital(fault))) : readable(value);
+  return differingPaths(all).map((path) => [h("code", path), ...all.map((one) => cell(path, one.get(path)))]);
 }
 
 function coefficients(runs) {
@@ -43,11 +29,12 @@ async function catchUp(entry, signal) {
   if (entry.run && finished(entry.run)) return;
   const run = await get(`runs/${entry.id}`, signal); // first, so that a finished run's samples are complete
   const last = entry.samples.at(-1);
-  const [{ samples }, { events }] = await Promise.all([
+  const [{ samples }, { events }, history] = await Promise.all([
     get(`runs/${entry.id}/metrics${last ? `?after_round=${last.round}` : ""}`, signal),
     get(`runs/${entry.id}/timeline`, signal),
+    get(`runs/${entry.id}/faults?history=true`, signal),
   ]);
-  Object.assign(entry, { run, samples: entry.samples.concat(samples), timeline: events });
+  Object.assign(entry, { run, samples: entry.samples.concat(samples), timeline: events, faults: described(history) });
 }
 
 export async function compareView(root, signal, list) {
@@ -55,6 +42,7 @@ export async function compareView(root, signal, list) {
   if (!ids.length || ids.length > MOST_COMPARED) {
     throw new ApiError(`A comparison takes up to ${MOST_COMPARED} runs, and this address names ${ids.length}.`, 404);
   }
+  const nameData = await dataNamer(signal);
   const entries = ids.map((id, i) => ({ id, letter: "ABCDEFGH"[i], colour: `series-${i}`, samples: [] }));
   const letters = entries.map(({ letter }) => letter);
   const outcomes = table("Compared runs", [
@@ -69,7 +57,7 @@ export async function compareView(root, signal, list) {
   ]);
   const differing = table("Differences", ["Setting", ...letters], "The specs are the same.");
   const estimates = table("Coefficients", ["Feature", ...letters.map((letter) => `#${letter}`)]);
-  const plot = chart({ metrics: Object.keys(METRICS), columns: 2, axis: "round", rowPx: 250 }, signal);
+  const plot = comparisonCharts(signal);
   root.append(
     h("h1", "Comparison"),
     h("div.card.tall", outcomes.element),
@@ -82,16 +70,18 @@ export async function compareView(root, signal, list) {
     const failure = results.find(({ reason }) => reason);
     if (failure) throw failure.reason;
     const runs = entries.map(({ run }) => run);
+    const all = entries.map(({ run, faults }) => settings(run, faults.map(timedDescription), nameData(run.spec)));
+    labels(all).forEach((label, i) => (entries[i].name = `${letters[i]}: ${runs[i].spec.name ?? label}`));
     outcomes.update(
-      entries.map(({ run, samples, letter, colour }) => [
+      entries.map(({ run, samples, name, colour }) => [
         h(
-          "a.whole",
+          "a",
           { href: `#/runs/${run.id}` },
           h("span.swatch", { style: { background: `var(--${colour})` } }),
-          `${letter}: ${method(run.spec)}`,
+          name,
         ),
         badge(run.status),
-        network(run.spec),
+        network(run),
         integer(run.round),
         duration(run.elapsed_seconds),
         bytes(samples.at(-1)?.bytes),
@@ -99,9 +89,9 @@ export async function compareView(root, signal, list) {
         [finished(run) && capital(run.reason), run.warnings.map((warning) => h("div.muted", `Warning: ${warning}`))],
       ]),
     );
-    differing.update(differences(runs));
+    differing.update(differences(all));
     estimates.update(coefficients(runs));
-    plot.draw(entries.map((entry) => ({ ...entry, name: `${entry.letter}: ${method(entry.run.spec)}` })));
+    plot.draw(entries);
     return runs.every(finished);
   }
   await poll(update, POLL_MS, signal);

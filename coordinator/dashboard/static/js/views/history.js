@@ -3,9 +3,9 @@
 import { button } from "../lib/actions.js";
 import { get } from "../lib/api.js";
 import { h, show, table } from "../lib/dom.js";
-import { duration, integer, moment, number } from "../lib/format.js";
+import { capital, duration, integer, moment, number } from "../lib/format.js";
 import { poll } from "../lib/timing.js";
-import { badge, dataNamer, method, network } from "../run/describe.js";
+import { badge, dataNamer, network, title } from "../run/describe.js";
 import { MOST_COMPARED } from "./compare.js";
 
 const PAGE = 25;
@@ -55,10 +55,10 @@ export async function historyView(root, signal) {
     list.update(
       runs.map((run) => [
         tick(run.id),
-        [h("a.whole", { href: `#/runs/${run.id}` }, method(run.spec)), h("div.id.muted", run.id)],
-        badge(run.status),
+        [h("a", { href: `#/runs/${run.id}` }, title(run.spec)), h("div.id.muted", run.id)],
+        [badge(run.status), run.waiting && h("div.muted", capital(run.waiting))],
         nameData(run.spec),
-        network(run.spec),
+        network(run),
         integer(run.round),
         duration(run.elapsed_seconds),
         number(run.residual),

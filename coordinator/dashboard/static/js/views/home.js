@@ -16,8 +16,8 @@ const introduction = () =>
     h("h1", "Many machines, one exact model"),
     h(
       "p",
-      "Each agent holds a slice of the data and talks only to its neighbours, over a real network. Together they " +
-        "reach the answer that one machine would get from all the data. ",
+      "Each agent holds a part of the problem and trades estimates with its neighbours, over a real network, until " +
+        "all have the answer to the whole. By default the coordinator pools summaries of their data to tune them. ",
       h("strong", "Start a run, break the network, and watch it heal."),
     ),
   );

@@ -4,12 +4,13 @@ import { attempt, button } from "../lib/actions.js";
 import { get, post } from "../lib/api.js";
 import { card, h, show } from "../lib/dom.js";
 import { reachable } from "../lib/nodes.js";
-import { fieldGroups, tuneAutomatically, useDataset } from "../start/fields.js";
+import { repeatSpec } from "../run/describe.js";
+import { fieldGroups, nameField, tuneAutomatically, useDataset } from "../start/fields.js";
 import { PAPER_AGENTS, presets } from "../start/presets.js";
 import { upload } from "../start/upload.js";
 
 async function firstSpec(copied, signal) {
-  if (copied) return (await get(`runs/${copied}`, signal)).spec;
+  if (copied) return repeatSpec(await get(`runs/${copied}`, signal));
   const agents = reachable((await get("nodes", signal)).nodes);
   return {
     data: { dataset: "wine-white", target: "quality", rows: 4000, intercept: false },
@@ -35,9 +36,10 @@ export async function newRunView(root, signal, copied) {
     firstSpec(copied, signal),
   ]);
   let spec = first;
+  const name = nameField();
   const groups = fieldGroups(catalog, datasets);
-  const fields = Object.values(groups).flat();
-  const editor = h("textarea", { "aria-label": "Spec as JSON", spellcheck: "false", rows: 18 });
+  const fields = [name, ...Object.values(groups).flat()];
+  const editor = h("textarea", { "aria-label": "Spec as JSON", spellcheck: "false", rows: 14 });
   const refusal = h("div", { role: "alert" });
   const start = h("button.primary", "Start run");
   const refuse = (error) => show(refusal, h("p.notice.bad", error.message));
@@ -103,6 +105,6 @@ export async function newRunView(root, signal, copied) {
     root,
     h("h1", copied ? `New run, from ${copied}` : "New run"),
     copied ? retune : presets(signal),
-    h("form.composer", { onsubmit }, h("div.stack", cards), card("Spec", note, editor, refusal, start)),
+    h("form.composer", { onsubmit }, h("div.stack", cards), card("Spec", name.element, note, editor, refusal, start)),
   );
 }

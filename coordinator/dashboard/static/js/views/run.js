@@ -1,6 +1,6 @@
 // One run, live or past.
 
-import { convergence } from "../charts/convergence.js";
+import { runCharts } from "../charts/convergence.js";
 import { get } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { paced } from "../lib/timing.js";
@@ -19,16 +19,17 @@ export async function runView(root, signal, id) {
   const parts = {
     summary: summary(run, nameData(run.spec)),
     network: networkPanel(run, refresh, signal),
-    charts: convergence(run, signal),
+    charts: runCharts(run, signal),
     coefficients: coefficients(),
     timeline: timeline(),
+    takeaway: takeaway(run),
     details: agentsAndLinks(refresh),
   };
   root.replaceChildren(
     parts.summary.element,
-    h("div.columns.live", parts.network.element, h("div.stack", parts.charts.element, parts.network.faultsCard)),
+    h("div.columns.live", parts.network.element, parts.charts.element),
     h("div.columns", parts.coefficients.element, parts.timeline.element),
-    takeaway(run),
+    parts.takeaway.element,
     parts.details.element,
   );
   refresh();

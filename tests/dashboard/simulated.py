@@ -1,8 +1,13 @@
-"""The samples of a long run, without the wait for one."""
+"""Runs to look at, without the wait for real ones."""
 
 from itertools import cycle
 
 from mirrormesh.network.snapshots import next_sampled
+from mirrormesh.simulator import simulate
+
+
+def short(**topology):
+    return simulate({"topology": topology, "stop": {"max_rounds": 5}})
 
 
 def stretched(samples, last_round):

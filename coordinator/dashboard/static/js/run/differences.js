@@ -1,0 +1,74 @@
+// How several runs' settings differ, and labels that tell the runs apart.
+
+import { capital, count, number, shortList, words } from "../lib/format.js";
+import { repeatSpec, TUNING } from "./describe.js";
+
+const MOST_PHRASES = 3;
+const LONGEST_PHRASE = 60;
+
+/** A spec as `[path, value]` pairs. */
+function flatten(value, path = []) {
+  if (value?.constructor !== Object) return [[path.join("."), value]];
+  return Object.entries(value).flatMap(([name, inner]) => flatten(inner, [...path, name]));
+}
+
+/** A run's settings by path, as they would repeat it. `faults` are its faults in words. */
+export function settings(run, faults, dataName) {
+  const { name, ...spec } = repeatSpec(run);
+  const paths = new Map(flatten(spec)).set("network.faults", faults);
+  return spec.data?.dataset ? paths.set("data.dataset", dataName) : paths;
+}
+
+const clip = (text, most = LONGEST_PHRASE) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+
+export function readable(value) {
+  if (value == null || value.length === 0) return "–";
+  if (Array.isArray(value)) {
+    return shortList(value.map((item) => (typeof item === "object" ? clip(JSON.stringify(item)) : readable(item))));
+  }
+  return typeof value === "number" && !Number.isInteger(value) ? number(value, 6) : String(value);
+}
+
+const distinct = (values) => new Set(values.map((value) => JSON.stringify(value ?? null))).size;
+
+export function differingPaths(all) {
+  const paths = new Set(all.flatMap((one) => [...one.keys()]));
+  return [...paths].filter((path) => distinct(all.map((one) => one.get(path))) > 1);
+}
+
+// In the order that a label gives them. Any other setting follows, as its name and value.
+const PHRASES = {
+  "algorithm.name": words,
+  "network.faults": (faults) => faults.join("; ") || "no faults",
+  "topology.kind": words,
+  "topology.nodes": (agents) => count(agents, "agent"),
+  "problem.loss": words,
+  "data.dataset": String,
+  "algorithm.mirror": (mirror) => `${words(mirror)} mirror`,
+  "network.mode": String,
+  "network.exchange": String,
+  "network.compression.kind": words,
+};
+
+function phrase(path, value) {
+  if (value == null) return "";
+  return clip(PHRASES[path]?.(value) ?? `${words(path.split(".").at(-1))} ${readable(value)}`);
+}
+
+/** A label for each run's settings. Tuning follows from the rest, so it is named only where runs differ by it alone. */
+export function labels(all) {
+  const differing = differingPaths(all);
+  const tuned = (path) => TUNING.some((setting) => path.startsWith(setting));
+  const ordered = new Set([...Object.keys(PHRASES).filter((path) => differing.includes(path)), ...differing]);
+  const candidates = [...ordered].toSorted((a, b) => tuned(a) - tuned(b));
+  const kinds = (paths) => distinct(all.map((one) => paths.map((path) => one.get(path))));
+  const chosen = [];
+  for (const path of candidates) {
+    const hasRoom = chosen.length < MOST_PHRASES && !tuned(path);
+    if (hasRoom || kinds([...chosen, path]) > kinds(chosen)) chosen.push(path);
+  }
+  return all.map((one) => {
+    const phrases = chosen.map((path) => phrase(path, one.get(path))).filter(Boolean);
+    return capital(phrases.join(", ") || words(one.get("algorithm.name")));
+  });
+}
