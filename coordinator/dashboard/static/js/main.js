@@ -9,7 +9,10 @@ import { compareView } from "./views/compare.js";
 import { historyView } from "./views/history.js";
 import { homeView } from "./views/home.js";
 import { newRunView } from "./views/new-run.js";
+import { newStudyView } from "./views/new-study.js";
 import { runView } from "./views/run.js";
+import { studiesView } from "./views/studies.js";
+import { studyView } from "./views/study.js";
 
 // A view is `(root, signal, argument)`. It stops all that it started when the signal aborts.
 const ROUTES = [
@@ -18,6 +21,9 @@ const ROUTES = [
   { path: /^\/runs$/, view: historyView, title: "Runs", tab: "#/runs" },
   { path: /^\/runs\/([\w-]+)$/, view: runView, title: "Run", tab: "#/runs" },
   { path: /^\/compare\/([\w,-]+)$/, view: compareView, title: "Comparison", tab: "#/runs" },
+  { path: /^\/studies$/, view: studiesView, title: "Studies", tab: "#/studies" },
+  { path: /^\/studies\/([\w-]+)$/, view: studyView, title: "Study", tab: "#/studies" },
+  { path: /^\/new-study(?:\/([\w-]+))?$/, view: newStudyView, title: "New study", tab: "#/studies" },
   { path: /^\/cluster$/, view: clusterView, title: "Nodes and data", tab: "#/cluster" },
   { path: /^/, view: unknownView, title: "No such page" },
 ];

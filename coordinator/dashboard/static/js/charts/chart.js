@@ -15,10 +15,11 @@ const config = (filename) => ({
 });
 
 /**
- * `axes` maps each choice to its label, and `axis` is the first chosen. What `draw` is given goes to
- * `figure(content, {axis, width, zoomed})`, which returns Plotly's `data` and `layout`, and a `key` to show below.
+ * `axes` maps each choice to its label. `axis` is the first choice, and `chosen`, if given, hears of later ones.
+ * What `draw` is given goes to `figure(content, {axis, width, zoomed})`, which returns Plotly's `data` and `layout`,
+ * and a `key` to show below.
  */
-export function chart({ title, axes, axis, figure }, signal) {
+export function chart({ title, axes, axis, figure, chosen }, signal) {
   const plot = h("div.plot", { role: "group", "aria-label": `${title} chart` });
   const status = h("p.muted.empty", "Loading the charts…");
   const caption = h("div.legend.muted");
@@ -45,6 +46,7 @@ export function chart({ title, axes, axis, figure }, signal) {
   const choices = Object.entries(axes).map(([value, label]) => {
     const onchange = () => {
       axis = value;
+      chosen?.(axis);
       redraw();
     };
     return h("label", h("input", { type: "radio", name: title, checked: value === axis, onchange }), label);

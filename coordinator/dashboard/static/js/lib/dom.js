@@ -1,5 +1,7 @@
 // Builds elements. Strings only ever become text nodes or attribute values, never markup.
 
+import { capital } from "./format.js";
+
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 
 function build(create, selector, rest) {
@@ -38,6 +40,8 @@ export function setAttribute(element, name, value) {
 }
 
 export const card = (title, ...children) => h("section.card.stack", h("h2", title), children);
+
+export const notice = (tone, lead, text) => h("p.notice", { class: tone }, h("strong", lead), " ", capital(text));
 
 export const field = (label, control) => h("label.field", h("span", label), control);
 

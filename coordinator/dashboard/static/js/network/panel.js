@@ -2,7 +2,7 @@
 
 import { button } from "../lib/actions.js";
 import { get, post, remove } from "../lib/api.js";
-import { h, show } from "../lib/dom.js";
+import { h, notice, show } from "../lib/dom.js";
 import { capital, count, number } from "../lib/format.js";
 import { poll } from "../lib/timing.js";
 import { finished } from "../run/describe.js";
@@ -101,7 +101,7 @@ export function networkPanel(first, refresh, signal) {
     );
     details.update(run, traffic, selection);
     controls.hidden = run.status !== "running";
-    show(stall, !over && run.stalled && h("p.notice.warn", h("strong", "Stalled."), " ", capital(run.stalled)));
+    show(stall, !over && run.stalled && notice("warn", "Stalled.", run.stalled));
     show(list, ahead.length ? ahead.map(faultRow) : h("li.muted", "None in force."));
     inForce.hidden = over;
   }

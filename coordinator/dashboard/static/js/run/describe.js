@@ -8,10 +8,12 @@ const TONES = {
   running: "live",
   busy: "live",
   converged: "good",
+  finished: "good",
   ready: "good",
   stalled: "warn",
   waiting: "warn",
   timed_out: "warn",
+  refused: "warn",
   diverged: "bad",
   failed: "bad",
   unreachable: "bad",
@@ -20,7 +22,7 @@ const TONES = {
 
 export const finished = (run) => run.status !== "queued" && run.status !== "running";
 
-/** The status of a run, an agent or a node. */
+/** The status of a run, a study, an agent or a node. */
 export const badge = (status) => h("span.badge", { class: TONES[status] }, words(status));
 
 const EVENT_LEADS = {

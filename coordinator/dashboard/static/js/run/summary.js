@@ -2,8 +2,8 @@
 
 import { button } from "../lib/actions.js";
 import { post, remove } from "../lib/api.js";
-import { h, show } from "../lib/dom.js";
-import { bytes, capital, count, duration, integer, moment, number, shortList, words } from "../lib/format.js";
+import { h, notice, show } from "../lib/dom.js";
+import { bytes, count, duration, integer, moment, number, shortList, words } from "../lib/format.js";
 import { badge, finished, method, network, problem, repeatSpec, title } from "./describe.js";
 
 const ENDING_TONES = { converged: "good", diverged: "bad", failed: "bad", timed_out: "warn" };
@@ -28,7 +28,6 @@ const facts = (run, dataName) => [
 ];
 
 function notices({ run, broken }) {
-  const notice = (tone, lead, text) => h("p.notice", { class: tone }, h("strong", lead), " ", capital(text));
   return [
     broken && notice("warn", "Reconnecting…", `${broken} This is the last state that was seen.`),
     run.status === "queued" && notice("", "Queued.", run.waiting ?? "Its nodes are being set up."),
@@ -54,6 +53,7 @@ export function summary(first, dataName) {
   const status = h("span", { role: "status", "aria-label": "Status" });
   const messages = h("div.stack.tight", { "aria-live": "polite" });
   const values = FIGURES.map(() => h("dd"));
+  const link = (view, label) => h("a.button", { href: `#/${view}/${id}` }, label);
   const about = h("p.muted");
   const element = h(
     "section.stack",
@@ -64,7 +64,7 @@ export function summary(first, dataName) {
         h("div.row", h("h2.title", title(spec)), status, h("a.id", { href: `#/runs/${id}` }, id)),
         about,
       ),
-      h("div.row", stop, again, h("a.button", { href: `#/new/${id}` }, "Edit a copy"), discard),
+      h("div.row", stop, again, link("new", "Edit a copy"), link("new-study", "Study"), discard),
     ),
     h(
       "dl.figures.card",

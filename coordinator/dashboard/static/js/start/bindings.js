@@ -5,12 +5,13 @@ import { words } from "../lib/format.js";
 
 export const read = (spec, path) => path.split(".").reduce((value, name) => value?.[name], spec);
 
-/** Writing undefined removes the field, which leaves it to its default. */
+/** Writing undefined removes the field, which leaves it to its default. A section left empty goes too. */
 export function write(spec, path, value) {
-  const [name, inner] = path.split(".");
-  if (inner === undefined) spec[name] = value;
+  const [name, ...inner] = path.split(".");
+  if (!inner.length) spec[name] = value;
   else {
-    const section = { ...spec[name], [inner]: value };
+    const section = { ...spec[name] };
+    write(section, inner.join("."), value);
     spec[name] = Object.values(section).some((entry) => entry !== undefined) ? section : undefined;
   }
 }

@@ -2,7 +2,7 @@
 
 import { button } from "../lib/actions.js";
 import { get, remove } from "../lib/api.js";
-import { card, h, show, table } from "../lib/dom.js";
+import { card, h, notice, show, table } from "../lib/dom.js";
 import { capital, integer, shortList } from "../lib/format.js";
 import { onNodes } from "../lib/nodes.js";
 import { badge } from "../run/describe.js";
@@ -36,8 +36,7 @@ export async function clusterView(root, signal) {
     version,
     runLink(run),
   ];
-  const refusal = ({ name, url, reason }) =>
-    h("p.notice.bad", h("strong", `Refused: ${name} at ${url}.`), " ", capital(reason));
+  const refusal = ({ name, url, reason }) => notice("bad", `Refused: ${name} at ${url}.`, reason);
   onNodes((list, refused) => {
     nodes.update(list.map(nodeRow));
     show(refusals, refused.map(refusal));

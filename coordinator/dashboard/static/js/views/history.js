@@ -1,20 +1,15 @@
 // Every run, newest first, with a choice of several to compare.
 
 import { button } from "../lib/actions.js";
-import { get } from "../lib/api.js";
 import { h, show, table } from "../lib/dom.js";
 import { capital, duration, integer, moment, number } from "../lib/format.js";
-import { poll } from "../lib/timing.js";
+import { pager } from "../lib/pager.js";
 import { badge, dataNamer, network, title } from "../run/describe.js";
 import { MOST_COMPARED } from "./compare.js";
-
-const PAGE = 25;
-const POLL_MS = 2000;
 
 export async function historyView(root, signal) {
   const nameData = await dataNamer(signal);
   const chosen = new Set();
-  let offset = 0;
   const list = table(
     "Runs",
     ["Compare", "Run", "Status", "Data", "Network", "#Rounds", "#Time", "#Residual", "Created"],
@@ -24,14 +19,6 @@ export async function historyView(root, signal) {
     class: "primary",
   });
   const hint = h("span.muted", { role: "status" });
-  const position = h("span.muted");
-  const turn = (label, step) =>
-    button(label, () => {
-      offset = Math.max(0, offset + step);
-      return load();
-    });
-  const [newer, older] = [turn("Newer", -PAGE), turn("Older", PAGE)];
-  const pager = h("div.row", { hidden: true }, newer, older, position);
 
   function showChoice() {
     compare.disabled = chosen.size < 2 || chosen.size > MOST_COMPARED;
@@ -48,10 +35,7 @@ export async function historyView(root, signal) {
     return box;
   }
 
-  async function load() {
-    const asked = offset;
-    const { runs, total } = await get(`runs?limit=${PAGE}&offset=${asked}`, signal);
-    if (asked !== offset) return;
+  function display(runs) {
     list.update(
       runs.map((run) => [
         tick(run.id),
@@ -65,17 +49,14 @@ export async function historyView(root, signal) {
         h("span.whole", moment(run.created_at)),
       ]),
     );
-    pager.hidden = total <= PAGE && offset === 0;
-    newer.disabled = offset === 0;
-    older.disabled = offset + PAGE >= total;
-    show(position, `${integer(offset + 1)} to ${integer(offset + runs.length)} of ${integer(total)}`);
   }
 
+  const pages = pager("runs", display, signal);
   showChoice();
   root.append(
     h("div.row.spread", h("h1", "Runs"), h("div.row", hint, compare)),
     h("div.card.tall", list.element),
-    pager,
+    pages.element,
   );
-  await poll(load, POLL_MS, signal);
+  await pages.follow();
 }

@@ -1,0 +1,99 @@
+// A study's plots: the error along the way, and the cost of reaching the target.
+
+import { costAxis, logAxis, SERIES_COLOURS, themedLayout } from "../charts/axes.js";
+import { literal } from "../charts/plotly.js";
+import { h } from "../lib/dom.js";
+import { integer, words } from "../lib/format.js";
+import { colour } from "../lib/theme.js";
+
+export const COSTS = { rounds: "Rounds", seconds: "Seconds", bytes_sent: "Bytes sent" };
+
+const DASHES = ["solid", "dash", "dot"];
+const MOST_SERIES = SERIES_COLOURS * DASHES.length;
+
+/** A value of a varied setting. A number says little without the setting's name. */
+const phrase = (path, value) => (typeof value === "string" ? value : `${words(path.split(".").at(-1))} ${value}`);
+
+const label = (paths, settings) => literal(paths.map((path) => phrase(path, settings[path])).join(", "));
+
+const stroke = (i) => ({ color: colour(`series-${i % SERIES_COLOURS}`), dash: DASHES[Math.floor(i / SERIES_COLOURS)] });
+
+function frame(revision, names, xaxis, yaxis, whenEmpty) {
+  const legendRows = Math.ceil(Math.min(names, MOST_SERIES) / 2);
+  return {
+    ...themedLayout(revision),
+    height: 330 + 20 * legendRows,
+    margin: { l: 64, r: 18, t: 20, b: 60 + 20 * legendRows },
+    showlegend: names > 1,
+    xaxis: { ...xaxis, visible: !whenEmpty },
+    yaxis: { ...yaxis, visible: !whenEmpty },
+    annotations: whenEmpty ? [{ text: whenEmpty, xref: "paper", yref: "paper", showarrow: false }] : [],
+  };
+}
+
+const key = (meaning, series) => [
+  h("span", meaning),
+  series > MOST_SERIES && h("span", `Showing ${MOST_SERIES} of ${integer(series)}; narrow them down above.`),
+];
+
+/** Each combination's median over the seeds, in a band from `low` to `high`. */
+export function errorFigure({ curves, against, paths, measure }) {
+  const shown = curves.slice(0, MOST_SERIES);
+  const data = shown.flatMap(({ settings, x, median, low, high }, i) => {
+    const bounded = [...x.keys()].filter((k) => low[k] > 0 && high[k] > 0);
+    const back = bounded.toReversed();
+    const band = {
+      x: [...bounded, ...back].map((k) => x[k]),
+      y: [...bounded.map((k) => high[k]), ...back.map((k) => low[k])],
+      ...{ mode: "none", fill: "toself", fillcolor: stroke(i).color, opacity: 0.15 },
+      ...{ hoverinfo: "skip", showlegend: false },
+    };
+    const line = {
+      name: label(paths, settings),
+      ...{ x, y: median.map((value) => value || null), mode: "lines", line: stroke(i) },
+      hovertemplate: "%{y:.3~e} at %{x:,.6~r}",
+    };
+    return [band, line].map((trace) => ({ ...trace, legendgroup: `${i}` }));
+  });
+  const values = data.flatMap(({ y }) => y).filter(Boolean);
+  const xaxis = { ...costAxis(against), title: { text: COSTS[against] } };
+  const yaxis = { ...logAxis(values), title: { text: measure } };
+  return {
+    data,
+    layout: frame(against, shown.length, xaxis, yaxis, !values.length && "No run has ended with a curve"),
+    key: key("Medians over the seeds, with their intervals.", curves.length),
+  };
+}
+
+/** The median cost of each combination, against one varied setting: a numeric one if there is any. */
+export function costFigure({ summary, paths }, { axis: cost }) {
+  const numeric = paths.findLast((path) => summary.every((row) => typeof row[path] === "number"));
+  const across = numeric ?? paths.at(-1);
+  const others = paths.filter((path) => path !== across);
+  const groups = [...Map.groupBy(summary, (row) => label(others, row))];
+  const data = groups.slice(0, MOST_SERIES).map(([name, members], i) => {
+    const rows = numeric ? members.toSorted((a, b) => a[across] - b[across]) : members;
+    const [y, low, high] = ["median", "low", "high"].map((part) => rows.map((row) => row[`${cost}_${part}`]));
+    const distances = (bounds) => bounds.map((bound, k) => Math.abs((bound ?? y[k]) - y[k]));
+    return {
+      name,
+      x: rows.map((row) => (numeric ? row[across] : literal(String(row[across] ?? "all runs")))),
+      y,
+      mode: numeric ? "lines+markers" : "markers",
+      offsetgroup: `${i}`,
+      line: stroke(i),
+      marker: { size: 9, symbol: high.map((bound) => (bound == null ? "triangle-up" : "circle")) },
+      error_y: { array: distances(high), arrayminus: distances(low), thickness: 1.5, color: stroke(i).color },
+      hovertemplate: "%{y:,.4~r} at %{x}",
+    };
+  });
+  const xaxis = { ...costAxis(""), rangemode: "normal", type: numeric ? "linear" : "category" };
+  const yaxis = { ...costAxis(cost), rangemode: "tozero", title: { text: COSTS[cost] } };
+  const empty = data.every(({ y }) => y.every((value) => value == null)) && "No median has reached the target";
+  const layout = frame(cost, groups.length, { ...xaxis, title: { text: literal(across ?? "") } }, yaxis, empty);
+  return {
+    data,
+    layout: { ...layout, scattermode: numeric ? "overlay" : "group", scattergap: 0.6 },
+    key: key("▲ has no upper bound, as runs missed the target. A median that missed it has no mark.", groups.length),
+  };
+}
