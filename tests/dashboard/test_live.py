@@ -52,7 +52,7 @@ def test_a_run_cut_in_two_stalls_then_heals_and_converges(live):
         "fault": [event.seconds for event in timeline if event.kind == "fault_started"],
         "healed": [event.seconds for event in timeline if event.kind == "fault_ended"],
     }
-    for label, axis in [("Rounds", "round"), ("Bytes", "bytes")]:
+    for label, axis in [("Rounds", "round"), ("Bytes received", "bytes"), ("Bytes sent", "bytes_sent")]:
         page.get_by_role("radio", name=label).check()
         live.traces(f"data[1].x.at(-1) === {getattr(samples[-1], axis)}")
     assert page.evaluate("document.querySelector('.plot').layout.yaxis.type") == "log"
@@ -82,7 +82,7 @@ def test_links_and_agents_are_broken_by_mouse_and_keyboard_and_the_run_is_stoppe
         page.keyboard.press(key)
     expect(live.button("Agent 2")).to_have_attribute("data-state", "slowed")
 
-    page.get_by_label("Its links").select_option("3")
+    page.get_by_label("Its links").select_option(label="2 ↔ 3")
     live.button("Cut link").click()
     expect(live.button("Link 2 to 3")).to_have_attribute("data-state", "cut")
     assert faults_of(live, run) == [
@@ -110,6 +110,30 @@ def test_links_and_agents_are_broken_by_mouse_and_keyboard_and_the_run_is_stoppe
     untouched = live.client.stop(live.client.submit(ENDLESS))
     live.open(f"/compare/{run.id},{untouched.id}")
     expect(live.table("Differences")).to_contain_text(re.compile(r"Cut 2 ↔ 3 from [\d.]+ s until [\d.]+ s"))
+
+
+def test_every_kind_of_link_fault_is_added_by_clicking_and_named_by_the_coordinator(live):
+    run = live.client.submit(ENDLESS)
+    page = live.open(f"/runs/{run.id}")
+    rows = page.get_by_role("list", name="Faults").get_by_role("listitem")
+    live.button("Link 0 to 1").click()
+    page.get_by_label("Direction").select_option(label="only 1 → 0")
+    page.get_by_label("Lose messages silently").check()
+    page.get_by_label("Flap, in s down").fill("0.5")
+    for listed, name in enumerate(["Limit to", "Bursts", "Flap"], start=2):
+        live.button(name).click()
+        expect(rows).to_have_count(listed)
+    live.button("Every link…").click()
+    live.button("Limit to").click()
+    expect(rows).to_have_count(5)
+    assert faults_of(live, run)[1:] == [
+        {"kind": "bandwidth", "kbit_per_second": 16, "links": [[1, 0]]},
+        {"kind": "burst", "probability": 0.2, "mean_length": 8, "links": [[1, 0]], "silent": True},
+        {"kind": "flap", "up_seconds": 2, "down_seconds": 0.5, "links": [[1, 0]], "silent": True},
+        {"kind": "bandwidth", "kbit_per_second": 16},
+    ]
+    shown = [text.lower() for text in rows.locator("span").all_text_contents()]
+    assert shown == [entry.fault.describe().lower() for entry in live.client.faults(run)]
 
 
 def test_a_queued_run_says_what_it_waits_for(live):

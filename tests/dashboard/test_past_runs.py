@@ -87,7 +87,7 @@ def test_fifty_agents_are_drawn_apart_in_every_topology(idle, keep):
         for i, a in enumerate(circles):
             assert all(abs(complex(a["x"] - b["x"], a["y"] - b["y"])) > a["width"] for b in circles[:i]), kind
     idle.button("Agent 37").click()
-    page.get_by_label("Its links").select_option("12")
+    page.get_by_label("Its links").select_option(label="12 ↔ 37")
     expect(idle.button("Link 12 to 37")).to_have_attribute("aria-pressed", "true")
 
 
@@ -188,3 +188,24 @@ def test_compared_runs_are_labelled_by_their_name_or_by_what_differs(idle, keep)
         "plain,named": ["A: Seed 0", "B: <b>Mine</b>"],
     }.items():
         expect(idle.open(f"/compare/{ids}").locator(".legendtext")).to_have_text(labels)
+
+
+def test_arrows_point_at_the_receiver_and_a_scheduled_graph_is_shown_step_by_step(idle, keep):
+    edges = [[0, 1], [1, 2], [2, 0], [1, 0]]
+    topology = {"kind": "custom", "directed": True, "edges": edges}
+    keep("arrows", simulate({"topology": topology, "algorithm": {"name": "push_pull"}, "stop": {"max_rounds": 3}}))
+    page = idle.open("/runs/arrows")
+    expect(page.locator(".link")).to_have_count(3)
+
+    def centre(shape):
+        box = shape.bounding_box()
+        return complex(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+
+    agents = [centre(body) for body in page.locator(".agent .body").all()]
+    for link, receivers in [("Link 0 to 1", [0, 1]), ("Link 1 to 2", [2]), ("Link 2 to 0", [0])]:
+        heads = [centre(head) for head in idle.button(link).locator("polygon").all()]
+        assert sorted(min(range(3), key=lambda i: abs(agents[i] - head)) for head in heads) == receivers
+
+    keep("turns", short(kind="custom", sequence=[[[0, 1], [2, 3]], [[1, 2]]]))
+    idle.open("/runs/turns").get_by_label("Scheduled graph").select_option(label="Graph 1 of 2")
+    expect(page.locator(".link.off")).to_have_attribute("aria-label", "Link 1 to 2")

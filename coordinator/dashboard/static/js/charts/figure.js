@@ -12,7 +12,7 @@ const METRICS = {
   residual: { title: "Residual", meaning: "how far from optimal" },
   error: { title: "Error", meaning: "the worst agent's, relative to the answer" },
 };
-export const AXES = { round: "Rounds", seconds: "Seconds", bytes: "Bytes" };
+export const AXES = { round: "Rounds", seconds: "Seconds", bytes: "Bytes received", bytes_sent: "Bytes sent" };
 
 const BUCKETS = 600;
 const LEGEND_PX = 30;

@@ -2,11 +2,6 @@
 
 import { duration } from "../lib/format.js";
 
-const bothWays = (i, j) => [
-  [i, j],
-  [j, i],
-];
-
 const range = (from, to) => Array.from({ length: to - from }, (_, i) => from + i);
 
 export function halves(agents) {
@@ -16,8 +11,6 @@ export function halves(agents) {
 
 export const isolate = (agent) => ({ kind: "partition", groups: [[agent]] });
 export const slowAgent = (agent, ms) => ({ kind: "slow", agent, ms });
-export const delayLink = (i, j, ms) => ({ kind: "delay", ms, links: bothWays(i, j) });
-export const dropOnLink = (i, j, probability) => ({ kind: "drop", probability, links: bothWays(i, j) });
 
 /** Whether a fault acts on the edge between i and j, in either direction. */
 export function touches({ kind, links, groups }, i, j) {
@@ -25,6 +18,8 @@ export function touches({ kind, links, groups }, i, j) {
   if (links && !links.some(([a, b]) => (a === i && b === j) || (a === j && b === i))) return false;
   return kind !== "partition" || groups.some((group) => group.includes(i) !== group.includes(j));
 }
+
+export const loses = ({ kind }) => ["drop", "burst", "flap"].includes(kind);
 
 export const severs = (fault) => fault.kind === "partition" || fault.probability === 1;
 

@@ -2,9 +2,9 @@
 
 import { setAttribute, svg } from "../lib/dom.js";
 import { milliseconds, number, percent } from "../lib/format.js";
-import { severs, touches } from "./faults.js";
+import { edgeKey, linkName, linksOf } from "./edges.js";
+import { loses, severs, touches } from "./faults.js";
 import { layout, tiles } from "./layout.js";
-import { edgeKey } from "./traffic.js";
 
 const MOST_AGENTS_WITH_LINKS = 150;
 const MOST_LINKS = 1300;
@@ -21,8 +21,8 @@ function linkState([i, j], figures, faults) {
   const acting = faults.filter((fault) => touches(fault, i, j));
   if (acting.some(severs)) return "cut";
   if (figures?.down) return "down";
-  if (figures?.loss > 0 || acting.some(({ kind }) => kind === "drop")) return "lossy";
-  return acting.some(({ kind }) => kind === "delay") ? "delayed" : "clear";
+  if (figures?.loss > 0 || acting.some(loses)) return "lossy";
+  return acting.some(({ kind }) => kind === "delay" || kind === "bandwidth") ? "delayed" : "clear";
 }
 
 function caption(state, figures) {
@@ -88,7 +88,14 @@ function agentShape([x, y], agent, radius) {
   return { element, title };
 }
 
-function linkShape([i, j], points, labelled) {
+/** Arrowheads on a link that lies along the x axis, just short of the agents that they point at. */
+function arrowheads({ ends, ways }, tip, size) {
+  const corners = `${tip},0 ${tip - 2 * size},${size} ${tip - 2 * size},${-size}`;
+  return ways.map(([from]) => svg("polygon", { points: corners, transform: from !== ends[0] && "rotate(180)" }));
+}
+
+function linkShape(link, points, { labelled, directed, radius }) {
+  const [i, j] = link.ends;
   const [[x1, y1], [x2, y2]] = [points[i], points[j]];
   const ends = { x1, y1, x2, y2 };
   const length = Math.hypot(x2 - x1, y2 - y1);
@@ -102,6 +109,7 @@ function linkShape([i, j], points, labelled) {
     title,
     svg("rect.reach", { x: -length / 2, y: -8, width: length, height: 16, rx: 8, transform: along }),
     svg("line", ends),
+    directed && svg("g", { transform: along }, arrowheads(link, length / 2 - 1.25 * radius, radius / 2.6)),
     labelled && svg("g", { transform: `${along} rotate(${Math.abs(angle) > 90 ? 180 : 0})` }, lines),
   );
   return { element, title, lines };
@@ -111,14 +119,15 @@ function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-/** `select` receives `{agent}` or `{edge}`. */
+/** `select` receives `{agent}` or `{link}`. */
 export function graphDrawing({ graph, spec }, select) {
-  const edges = showsLinks(graph) ? graph.edges : [];
+  const edges = showsLinks(graph) ? [...linksOf(graph)] : [];
   const unit = showsLinks(graph) ? layout(spec.topology.kind, graph) : tiles(graph.nodes);
   const points = unit.map((point) => point.map((value) => Math.round(value * HALF * 10) / 10));
   const radius = agentRadius(unit);
   const agents = points.map((point, agent) => agentShape(point, agent, radius));
-  const links = edges.map((edge) => linkShape(edge, points, edges.length <= MOST_LABELLED_LINKS));
+  const style = { labelled: edges.length <= MOST_LABELLED_LINKS, directed: graph.directed, radius };
+  const links = edges.map(([, link]) => linkShape(link, points, style));
   const [wide, high] = [HALF, Math.max(60, ...points.map(([, y]) => Math.abs(y)))].map((half) => half + 28);
   const shapes = (list) => list.map(({ element }) => element);
   const element = svg(
@@ -127,7 +136,7 @@ export function graphDrawing({ graph, spec }, select) {
       viewBox: `${-wide} ${-high} ${2 * wide} ${2 * high}`,
       class: edges.length > 3 * graph.nodes && "dense",
     },
-    links.length > 0 && keyboardGroup("Links", shapes(links), (index) => select({ edge: edges[index] })),
+    links.length > 0 && keyboardGroup("Links", shapes(links), (index) => select({ link: edges[index][0] })),
     keyboardGroup("Agents", shapes(agents), (agent) => select({ agent })),
   );
 
@@ -142,17 +151,22 @@ export function graphDrawing({ graph, spec }, select) {
       setAttribute(element, "aria-pressed", String(selection?.agent === agent));
       setText(title, `Agent ${agent}${node ? ` on ${node}` : ""}: ${status}, ${number(distance, 2)} from consensus`);
     }
-    const selected = selection?.edge && edgeKey(...selection.edge);
-    edges.forEach((edge, index) => {
+    edges.forEach(([key, link], index) => {
       const { element, title, lines } = links[index];
-      const figures = traffic.get(edgeKey(...edge));
-      const state = linkState(edge, figures, faults);
+      const figures = traffic.get(key);
+      const state = linkState(link.ends, figures, faults);
       const parts = caption(state, figures);
       setAttribute(element, "data-state", state);
-      setAttribute(element, "aria-pressed", String(selected === edgeKey(...edge)));
-      setText(title, [`Link ${edge.join(" ↔ ")}`, ...parts].join(", "));
+      setAttribute(element, "aria-pressed", String(selection?.link === key));
+      setText(title, [`Link ${linkName(link)}`, ...parts].join(", "));
       lines.forEach((line, i) => setText(line, parts[i] ?? ""));
     });
   }
-  return { element, update };
+
+  /** Fades the links that are not among `lit`, or with nothing given, none. */
+  function highlight(lit) {
+    const keys = lit && new Set(lit.map((edge) => edgeKey(...edge)));
+    edges.forEach(([key], index) => links[index].element.classList.toggle("off", Boolean(keys) && !keys.has(key)));
+  }
+  return { element, update, highlight };
 }

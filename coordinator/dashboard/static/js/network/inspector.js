@@ -1,29 +1,9 @@
 // The selected agent or link: its figures, and the faults that can be put on it.
 
-import { attempt, button } from "../lib/actions.js";
 import { h, show } from "../lib/dom.js";
 import { bytes, count, integer, milliseconds, number, percent, shortList } from "../lib/format.js";
-import { delayLink, dropOnLink, isolate, slowAgent } from "./faults.js";
-import { neighboursOf } from "./layout.js";
-import { edgeKey } from "./traffic.js";
-
-/** A button with a number beside it, such as "Delay by [200] ms". */
-function amount(label, value, max, unit, act) {
-  const input = h("input", {
-    type: "number",
-    value,
-    min: 1,
-    max,
-    required: true,
-    "aria-label": `${label}, in ${unit}`,
-  });
-  const submit = h("button", label);
-  const onsubmit = (event) => {
-    event.preventDefault();
-    attempt(submit, () => act(input.valueAsNumber));
-  };
-  return h("form.amount", { onsubmit }, submit, input, unit);
-}
+import { edgeKey, linkName, linksOf, neighboursOf } from "./edges.js";
+import { agentControls, linkControls } from "./fault-controls.js";
 
 function agentFacts({ node, status, round, rows, distance, waiting_for }) {
   return [
@@ -42,45 +22,42 @@ function linkFacts(figures) {
     down && "Given up for now",
     delay != null && `${milliseconds(delay)} delay`,
     `${percent(loss)} loss`,
-    `${count(messages, "message")} received (${bytes(figures.bytes)})`,
-    `${integer(drops)} dropped`,
+    `${integer(messages)} received, ${integer(drops)} dropped`,
+    `${bytes(figures.sent || figures.bytes)} sent`,
     ...figures.errors.map((error) => `last error on ${error}`),
   ];
 }
 
+/** A selection is `{agent}`, `{link}` with an edge key, or `{}` for every link. */
 export function inspector(graph, inject, select) {
   const element = h("div.inspector.stack.tight", { role: "group", "aria-label": "Selection" });
   const neighbours = neighboursOf(graph);
+  const links = linksOf(graph);
   const facts = h("p.muted");
   const actions = h("fieldset.row");
   let shown;
 
-  const agentActions = (agent) => [
-    button("Cut off", () => inject(isolate(agent))),
-    amount("Slow by", 200, 60_000, "ms", (ms) => inject(slowAgent(agent, ms))),
-  ];
-  const linkActions = ([i, j]) => [
-    button("Cut link", () => inject(dropOnLink(i, j, 1))),
-    amount("Delay by", 200, 60_000, "ms", (ms) => inject(delayLink(i, j, ms))),
-    amount("Drop", 50, 100, "%", (share) => inject(dropOnLink(i, j, share / 100))),
-  ];
-
   /** The way to a link that is too crowded to click, or not drawn at all. */
   function linkPicker(agent) {
-    const onchange = ({ target }) => select({ edge: [agent, Number(target.value)] });
-    const options = neighbours[agent].map((other) => h("option", { value: other }, `${agent} ↔ ${other}`));
+    const onchange = ({ target }) => select({ link: target.value });
+    const keys = neighbours[agent].map((other) => edgeKey(agent, other));
+    const options = keys.map((key) => h("option", { value: key }, linkName(links.get(key))));
     return h("select", { "aria-label": "Its links", onchange }, h("option", { hidden: true }, "Its links…"), options);
   }
 
-  function rebuild({ agent, edge }) {
+  function parts({ agent, link }) {
+    if (agent !== undefined) return [`Agent ${agent}`, agentControls(agent, inject)];
+    if (link) return [`Link ${linkName(links.get(link))}`, linkControls(links.get(link).ways, inject)];
+    return ["Every link", linkControls(undefined, inject)];
+  }
+
+  function rebuild(selection) {
     const hadFocus = element.contains(document.activeElement);
-    const title = h("h3", { tabindex: -1 }, edge ? `Link ${edge.join(" ↔ ")}` : `Agent ${agent}`);
-    actions.replaceChildren(...(edge ? linkActions(edge) : agentActions(agent)));
-    element.replaceChildren(
-      h("div.row.spread", title, !edge && neighbours[agent].length > 0 && linkPicker(agent)),
-      facts,
-      actions,
-    );
+    const [name, controls] = parts(selection);
+    const title = h("h3", { tabindex: -1 }, name);
+    const picker = neighbours[selection.agent]?.length > 0 && linkPicker(selection.agent);
+    actions.replaceChildren(...controls.filter(Boolean));
+    element.replaceChildren(h("div.row.spread", title, picker), facts, actions);
     if (hadFocus) title.focus();
   }
 
@@ -93,8 +70,8 @@ export function inspector(graph, inject, select) {
     if (selection !== shown) rebuild(selection);
     shown = selection;
     actions.hidden = !live;
-    const { agent, edge } = selection;
-    const lines = edge ? linkFacts(traffic.get(edgeKey(...edge))) : agentFacts(run.agents[agent]);
+    const { agent, link } = selection;
+    const lines = link ? linkFacts(traffic.get(link)) : agent === undefined ? [] : agentFacts(run.agents[agent]);
     show(facts, lines.filter(Boolean).join(" · "));
   }
   return { element, update };

@@ -1,5 +1,7 @@
 // Where each agent is drawn, as [x, y] within -1..1.
 
+import { neighboursOf } from "./edges.js";
+
 const ONE_RING = 24;
 const INNER_RING = 0.78;
 const SWEEPS = 120;
@@ -62,15 +64,6 @@ function relaxed(neighbours) {
     });
   }
   return centred(points);
-}
-
-export function neighboursOf({ nodes, edges }) {
-  const neighbours = Array.from({ length: nodes }, () => []);
-  for (const [i, j] of edges) {
-    neighbours[i].push(j);
-    neighbours[j].push(i);
-  }
-  return neighbours;
 }
 
 /** Agents in reading order, for a graph too large to draw with its links. */

@@ -3,7 +3,7 @@
 import { button } from "../lib/actions.js";
 import { get, post, remove } from "../lib/api.js";
 import { h, notice, show } from "../lib/dom.js";
-import { capital, count, number } from "../lib/format.js";
+import { capital, count, number, percent } from "../lib/format.js";
 import { poll } from "../lib/timing.js";
 import { finished } from "../run/describe.js";
 import { described, halves, timedDescription } from "./faults.js";
@@ -20,6 +20,21 @@ const legend = () =>
     ["waiting", "slowed", "unreachable"].map((state) => h("span", h("i.ring", { "data-state": state }), state)),
     ["delayed", "lossy", "cut"].map((state) => h("span", h("i.stroke", { "data-state": state }), state)),
   );
+
+function shape({ graph, spec }) {
+  const { active } = spec.topology;
+  const links = count(graph.edges.length, graph.directed ? "one-way link" : "link");
+  const schedule = active ? `, each on in ${percent(active)} of rounds` : "";
+  return `${links}${schedule} · spectral gap ${number(graph.spectral_gap, 2)}`;
+}
+
+/** Picks out one of the graphs that a run takes in turn. They change far too fast to follow live. */
+function sequencePicker(sequence, highlight) {
+  const onchange = ({ target }) => highlight(sequence[target.selectedIndex - 1]);
+  const steps = sequence.map((_, i) => h("option", `Graph ${i + 1} of ${sequence.length}`));
+  const all = h("option", `${count(sequence.length, "graph")} in turn`);
+  return h("select", { "aria-label": "Scheduled graph", onchange }, all, steps);
+}
 
 export function networkPanel(first, refresh, signal) {
   const path = `runs/${first.id}/faults`;
@@ -46,6 +61,7 @@ export function networkPanel(first, refresh, signal) {
   poll(() => finished(latest) || loadFaults(), POLL_MS, signal).catch(() => (faults = []));
 
   const { graph } = first;
+  const { sequence } = first.spec.topology;
   const drawing = graphDrawing(first, select);
   const details = inspector(graph, inject, select);
   const healAll = button("Heal everything", () => heal(""), { class: "primary" });
@@ -55,6 +71,7 @@ export function networkPanel(first, refresh, signal) {
       button("Cut in two", () => inject(halves(graph.nodes))),
       button("Drop 30%", () => inject({ kind: "drop", probability: 0.3 })),
       button("Delay 100 ms", () => inject({ kind: "delay", ms: 100 })),
+      button("Every link…", () => select({})),
     ],
     healAll,
   );
@@ -66,7 +83,8 @@ export function networkPanel(first, refresh, signal) {
     h(
       "div.row.spread",
       h("h2", "Network"),
-      h("span.muted", `${count(graph.edges.length, "link")} · spectral gap ${number(graph.spectral_gap, 2)}`),
+      sequence && sequencePicker(sequence, drawing.highlight),
+      h("span.muted", shape(first)),
     ),
     controls,
     h(

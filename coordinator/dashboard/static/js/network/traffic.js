@@ -1,17 +1,18 @@
 // Each edge's delay and loss, from the cumulative counters of its two directions.
 
-const WINDOW_SECONDS = 3;
+import { edgeKey } from "./edges.js";
 
-export const edgeKey = (i, j) => (i < j ? `${i}-${j}` : `${j}-${i}`);
+const WINDOW_SECONDS = 3;
 
 function totals(links) {
   const edges = new Map();
   for (const link of links) {
     const key = edgeKey(link.source, link.target);
-    const edge = edges.get(key) ?? { messages: 0, drops: 0, bytes: 0, delay: null, down: false, errors: [] };
+    const edge = edges.get(key) ?? { messages: 0, drops: 0, bytes: 0, sent: 0, delay: null, down: false, errors: [] };
     edge.messages += link.messages;
     edge.drops += link.drops;
     edge.bytes += link.bytes;
+    edge.sent += link.bytes_sent;
     if (link.last_error) edge.errors.push(`${link.source} → ${link.target}: ${link.last_error}`);
     edge.down ||= link.down;
     if (link.round_trip_ms != null) edge.delay = Math.max(edge.delay ?? 0, link.round_trip_ms);

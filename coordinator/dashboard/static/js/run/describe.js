@@ -2,7 +2,7 @@
 
 import { get } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { capital, count, words } from "../lib/format.js";
+import { bytes, capital, count, words } from "../lib/format.js";
 
 const TONES = {
   running: "live",
@@ -47,12 +47,20 @@ export const TUNING = ["step", "consensus_gain", "integral_gain", "penalty", "re
   (name) => `algorithm.${name}`,
 );
 
+const CODINGS = { quantize: ({ bits }) => count(bits, "bit"), top_k: ({ k }) => `top ${k}` };
+
 export function network(run) {
   const { topology, network } = repeatSpec(run);
   const faults = new Set(network.faults.map((fault) => fault.kind));
-  const graph = `${count(topology.nodes, "agent")}, ${words(topology.kind)}`;
-  return [graph, ...(network.mode === "async" ? ["async"] : []), ...faults].join(", ");
+  const { kind, nodes, directed, sequence, active } = topology;
+  const { mode, compression } = network;
+  const shape = [directed && "directed", (sequence || active) && "changing", words(kind)].filter(Boolean).join(" ");
+  const coding = compression && (CODINGS[compression.kind]?.(compression) ?? compression.kind);
+  return [count(nodes, "agent"), shape, mode === "async" && mode, coding, ...faults].filter(Boolean).join(", ");
 }
+
+/** The bytes sent so far. A run stored by the first release counted only those that arrived. */
+export const traffic = (samples) => bytes(samples.at(-1)?.bytes_sent ?? samples.at(-1)?.bytes);
 
 /** A function that names a spec's data. A spec may hold a data set's id, which tells a reader nothing. */
 export async function dataNamer(signal) {

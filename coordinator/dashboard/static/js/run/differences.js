@@ -47,11 +47,12 @@ const PHRASES = {
   "algorithm.mirror": (mirror) => `${words(mirror)} mirror`,
   "network.mode": String,
   "network.exchange": String,
+  "topology.directed": (directed) => (directed ? "directed" : "undirected"),
   "network.compression.kind": words,
 };
 
 function phrase(path, value) {
-  if (value == null) return "";
+  if (value == null) return path === "network.compression.kind" ? "uncompressed" : "";
   return clip(PHRASES[path]?.(value) ?? `${words(path.split(".").at(-1))} ${readable(value)}`);
 }
 

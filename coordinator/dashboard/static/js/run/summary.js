@@ -3,8 +3,8 @@
 import { button } from "../lib/actions.js";
 import { post, remove } from "../lib/api.js";
 import { h, notice, show } from "../lib/dom.js";
-import { bytes, count, duration, integer, moment, number, shortList, words } from "../lib/format.js";
-import { badge, finished, method, network, problem, repeatSpec, title } from "./describe.js";
+import { count, duration, integer, moment, number, shortList, words } from "../lib/format.js";
+import { badge, finished, method, network, problem, repeatSpec, title, traffic } from "./describe.js";
 
 const ENDING_TONES = { converged: "good", diverged: "bad", failed: "bad", timed_out: "warn" };
 
@@ -15,7 +15,7 @@ const FIGURES = [
   ["Gap", "How far the objective is above the central solution's", ({ run }) => number(run.gap)],
   ["Consensus error", "How far the agents are from agreeing", ({ run }) => number(run.consensus_error)],
   ["Residual", "How far their mean is from optimal", ({ run }) => number(run.residual)],
-  ["Traffic", "Received on all links", ({ samples }) => bytes(samples.at(-1)?.bytes)],
+  ["Traffic", "Sent on all links, with lost and repeated messages", ({ samples }) => traffic(samples)],
 ];
 
 const facts = (run, dataName) => [

@@ -5,6 +5,7 @@ import { bytes, count, duration, integer, milliseconds, number } from "../lib/fo
 import { badge, describeEvent, finished } from "./describe.js";
 
 const MOST_ROWS = 200;
+const LINK_COUNTS = ["#Dropped", "#Retries", "#Rejected", "#Oldest, in rounds"];
 
 const omitted = (total, what) =>
   total > MOST_ROWS && `Showing ${MOST_ROWS} of ${integer(total)}: ${what}. The run's JSON has them all.`;
@@ -54,7 +55,7 @@ export function agentsAndLinks(refresh) {
   ]);
   const links = table(
     "Links",
-    ["Link", "#Messages", "#Received", "#Delay", "#Dropped", "#Retries", "#Rejected", "#Oldest, in rounds", "Last error"],
+    ["Link", "#Messages", "#Received", "#Sent", "#Delay", ...LINK_COUNTS, "Last error"],
     "No link has reported.",
   );
   const notes = [h("p.muted"), h("p.muted")];
@@ -87,6 +88,7 @@ export function agentsAndLinks(refresh) {
           `${link.source} → ${link.target}`,
           integer(link.messages),
           bytes(link.bytes),
+          bytes(link.bytes_sent || null),
           milliseconds(link.round_trip_ms),
           ...[link.drops, link.retries, link.rejected, link.max_staleness].map(integer),
           link.last_error,

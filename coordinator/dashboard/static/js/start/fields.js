@@ -36,6 +36,13 @@ const resetting = (path, dependants) => ({
   },
 });
 
+const COMPRESSIONS = { quantize: { bits: 4 }, top_k: { k: 10 }, float32: {} };
+
+const compression = {
+  get: (spec) => read(spec, "network.compression.kind"),
+  set: (spec, kind) => write(spec, "network.compression", kind ? { kind, ...COMPRESSIONS[kind] } : undefined),
+};
+
 function dataFields(datasets) {
   const find = (key) => datasets.find(({ id }) => id === key) ?? datasets.find(({ name }) => name === key);
   const columns = (spec) => find(read(spec, "data.dataset"))?.columns ?? [];
@@ -80,7 +87,8 @@ export const nameField = () => text("Name", "name", "optional; labels the run in
 
 export function fieldGroups(catalog, datasets) {
   const kindIs = (kind) => ({ when: (spec) => read(spec, "topology.kind") === kind });
-  const shape = ["topology.edges", "topology.degree", "topology.probability"];
+  const shape = ["topology.edges", "topology.degree", "topology.probability", "topology.sequence"];
+  const compressed = (kind) => ({ when: (spec) => read(spec, "network.compression.kind") === kind });
   return {
     Data: dataFields(datasets),
     Method: [
@@ -106,6 +114,11 @@ export function fieldGroups(catalog, datasets) {
       quantity("Agents", "topology.nodes", "10"),
       quantity("Degree", "topology.degree", "auto", kindIs("random_regular")),
       quantity("Link probability", "topology.probability", "auto", kindIs("erdos_renyi")),
+      choice("Links run", "topology.directed", () => [
+        [false, "both ways"],
+        [true, "one way"],
+      ]),
+      quantity("Share of rounds on", "topology.active", "1"),
       choice("Late messages", "network.mode", () => [
         ["sync", "wait (sync)"],
         ["async", "go on (async)"],
@@ -113,6 +126,10 @@ export function fieldGroups(catalog, datasets) {
       choice("Exchange", "network.exchange", named("pull", ["stream"])),
       quantity("Delay, ms", standingFault("delay", "ms"), "0"),
       quantity("Drop probability", standingFault("drop", "probability"), "0"),
+      quantity("Bandwidth, kbit/s", standingFault("bandwidth", "kbit_per_second"), "unlimited"),
+      choice("Compression", compression, () => [[null, "none"], ...named("quantize", Object.keys(COMPRESSIONS))()]),
+      quantity("Bits", "network.compression.bits", "1 to 16", compressed("quantize")),
+      quantity("Entries kept", "network.compression.k", "", compressed("top_k")),
     ],
   };
 }

@@ -4,10 +4,10 @@ import { SERIES_COLOURS } from "../charts/axes.js";
 import { comparisonCharts } from "../charts/convergence.js";
 import { ApiError, get } from "../lib/api.js";
 import { card, h, table } from "../lib/dom.js";
-import { bytes, capital, duration, integer, number } from "../lib/format.js";
+import { capital, duration, integer, number } from "../lib/format.js";
 import { poll } from "../lib/timing.js";
 import { described, timedDescription } from "../network/faults.js";
-import { badge, dataNamer, finished, network } from "../run/describe.js";
+import { badge, dataNamer, finished, network, traffic } from "../run/describe.js";
 import { differingPaths, labels, readable, settings } from "../run/differences.js";
 
 export const MOST_COMPARED = SERIES_COLOURS;
@@ -84,7 +84,7 @@ export async function compareView(root, signal, list) {
         network(run),
         integer(run.round),
         duration(run.elapsed_seconds),
-        bytes(samples.at(-1)?.bytes),
+        traffic(samples),
         number(run.gap),
         [finished(run) && capital(run.reason), run.warnings.map((warning) => h("div.muted", `Warning: ${warning}`))],
       ]),
