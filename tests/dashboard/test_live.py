@@ -227,6 +227,6 @@ def test_the_form_and_its_json_follow_each_other_and_a_refusal_loses_nothing(liv
 
     page.get_by_role("link", name="Edit a copy").click()
     expect(page.get_by_label("Most rounds")).to_have_value("3")
-    assert json.loads(editor.input_value()) == ran.model_dump(mode="json")
+    assert json.loads(editor.input_value()) == ran.model_dump(mode="json", exclude={"plugin_digests"})
     live.button("Tune automatically").click()
     assert json.loads(editor.input_value())["algorithm"].keys() == {"name", "mirror", "scaling"}

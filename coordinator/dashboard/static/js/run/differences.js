@@ -59,7 +59,7 @@ function phrase(path, value) {
 /** A label for each run's settings. Tuning follows from the rest, so it is named only where runs differ by it alone. */
 export function labels(all) {
   const differing = differingPaths(all);
-  const tuned = (path) => TUNING.some((setting) => path.startsWith(setting));
+  const tuned = (path) => [...TUNING, "plugin_digests"].some((setting) => path.startsWith(setting));
   const ordered = new Set([...Object.keys(PHRASES).filter((path) => differing.includes(path)), ...differing]);
   const candidates = [...ordered].toSorted((a, b) => tuned(a) - tuned(b));
   const kinds = (paths) => distinct(all.map((one) => paths.map((path) => one.get(path))));

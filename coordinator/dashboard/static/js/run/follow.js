@@ -2,6 +2,7 @@
 
 import { ApiError, request } from "../lib/api.js";
 import { poll } from "../lib/timing.js";
+import { ABRIDGED } from "./coefficients.js";
 
 const RETRY_MS = 1000;
 const SILENCE_MS = 30_000;
@@ -36,9 +37,7 @@ async function* serverSentEvents(response) {
 export function follow(id, state, changed, signal) {
   async function listen() {
     const last = state.samples.at(-1);
-    const response = await request(`runs/${id}/events${last ? `?after_round=${last.round}` : ""}`, {
-      signal,
-    });
+    const response = await request(`runs/${id}/events?${ABRIDGED}&after_round=${last?.round ?? -1}`, { signal });
     const timeline = []; // every connection replays it from the start
     for await (const [name, data] of serverSentEvents(response)) {
       if (name === "samples") state.samples = state.samples.concat(data);

@@ -1,32 +1,14 @@
-// A run's tables: coefficients, timeline, and every agent and link.
+// A run's tables: its timeline, and every agent and link.
 
 import { card, h, show, table } from "../lib/dom.js";
-import { bytes, count, duration, integer, milliseconds, number } from "../lib/format.js";
-import { badge, describeEvent, finished } from "./describe.js";
+import { bytes, duration, integer, milliseconds, number } from "../lib/format.js";
+import { badge, describeEvent } from "./describe.js";
 
 const MOST_ROWS = 200;
 const LINK_COUNTS = ["#Dropped", "#Retries", "#Rejected", "#Oldest, in rounds"];
 
 const omitted = (total, what) =>
   total > MOST_ROWS && `Showing ${MOST_ROWS} of ${integer(total)}: ${what}. The run's JSON has them all.`;
-
-export function coefficients() {
-  const list = table("Coefficients", ["Feature", "#Value", "#Standard error"], "No estimate so far.");
-  const note = h("p.muted");
-  return {
-    element: card("Coefficients", note, list.element),
-    update({ run }) {
-      const standing = finished(run) ? "The run ended before it converged." : "They are still moving.";
-      show(
-        note,
-        "The mean over the agents, in the data's own units. ",
-        run.x && run.status !== "converged" && `${standing} `,
-        run.dropped_rows > 0 && `Left out for missing values: ${count(run.dropped_rows, "row")}.`,
-      );
-      list.update((run.x ?? []).map((x, i) => [run.features[i], number(x, 6), number(run.standard_errors?.[i])]));
-    },
-  };
-}
 
 export function timeline() {
   const list = table("Timeline", ["#Time", "#Round", "Event"], "Nothing has happened yet.");

@@ -3,10 +3,11 @@
 import { SERIES_COLOURS } from "../charts/axes.js";
 import { comparisonCharts } from "../charts/convergence.js";
 import { ApiError, get } from "../lib/api.js";
-import { card, h, table } from "../lib/dom.js";
+import { card, h, show, table } from "../lib/dom.js";
 import { capital, duration, integer, number } from "../lib/format.js";
 import { poll } from "../lib/timing.js";
 import { described, timedDescription } from "../network/faults.js";
+import { ABRIDGED, estimates, featureCount, largest, MOST_COEFFICIENTS } from "../run/coefficients.js";
 import { badge, dataNamer, finished, network, traffic } from "../run/describe.js";
 import { differingPaths, labels, readable, settings } from "../run/differences.js";
 
@@ -20,14 +21,14 @@ function differences(all) {
 }
 
 function coefficients(runs) {
-  const values = runs.map((run) => new Map(run.features.map((feature, i) => [feature, run.x?.[i]])));
-  const features = new Set(runs.flatMap((run) => run.features));
+  const values = runs.map((run) => new Map(largest(estimates(run)).map(({ feature, value }) => [feature, value])));
+  const features = new Set(values.flatMap((x) => [...x.keys()]));
   return [...features].map((feature) => [feature, ...values.map((x) => number(x.get(feature), 6))]);
 }
 
 async function catchUp(entry, signal) {
   if (entry.run && finished(entry.run)) return;
-  const run = await get(`runs/${entry.id}`, signal); // first, so that a finished run's samples are complete
+  const run = await get(`runs/${entry.id}?${ABRIDGED}`, signal); // first, so that its samples are complete
   const last = entry.samples.at(-1);
   const [{ samples }, { events }, history] = await Promise.all([
     get(`runs/${entry.id}/metrics${last ? `?after_round=${last.round}` : ""}`, signal),
@@ -56,13 +57,14 @@ export async function compareView(root, signal, list) {
     "Why it ended",
   ]);
   const differing = table("Differences", ["Setting", ...letters], "The specs are the same.");
-  const estimates = table("Coefficients", ["Feature", ...letters.map((letter) => `#${letter}`)]);
+  const abridged = h("p.muted");
+  const answers = table("Coefficients", ["Feature", ...letters.map((letter) => `#${letter}`)]);
   const plot = comparisonCharts(signal);
   root.append(
     h("h1", "Comparison"),
     h("div.card.tall", outcomes.element),
     plot.element,
-    h("div.columns", card("What differs", differing.element), card("Coefficients", estimates.element)),
+    h("div.columns", card("What differs", differing.element), card("Coefficients", abridged, answers.element)),
   );
 
   async function update() {
@@ -90,7 +92,9 @@ export async function compareView(root, signal, list) {
       ]),
     );
     differing.update(differences(all));
-    estimates.update(coefficients(runs));
+    answers.update(coefficients(runs));
+    const wide = runs.some((run) => featureCount(run) > MOST_COEFFICIENTS);
+    show(abridged, wide && `Only the ${MOST_COEFFICIENTS} largest of each run are shown.`);
     plot.draw(entries);
     return runs.every(finished);
   }

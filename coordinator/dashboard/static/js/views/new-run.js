@@ -4,6 +4,7 @@ import { button } from "../lib/actions.js";
 import { get } from "../lib/api.js";
 import { card, h, show } from "../lib/dom.js";
 import { reachable } from "../lib/nodes.js";
+import { ABRIDGED } from "../run/coefficients.js";
 import { repeatSpec } from "../run/describe.js";
 import { specEditor } from "../start/editor.js";
 import { fieldGroups, nameField, tuneAutomatically, useDataset } from "../start/fields.js";
@@ -11,7 +12,10 @@ import { PAPER_AGENTS, presets } from "../start/presets.js";
 import { upload } from "../start/upload.js";
 
 async function firstSpec(copied, signal) {
-  if (copied) return repeatSpec(await get(`runs/${copied}`, signal));
+  if (copied) {
+    const spec = repeatSpec(await get(`runs/${copied}?${ABRIDGED}`, signal));
+    return { ...spec, plugin_digests: undefined }; // the copy runs the plug-in files as they are now
+  }
   const agents = reachable((await get("nodes", signal)).nodes);
   return {
     data: { dataset: "wine-white", target: "quality", rows: 4000, intercept: false },

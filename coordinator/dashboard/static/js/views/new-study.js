@@ -4,6 +4,7 @@ import { button } from "../lib/actions.js";
 import { get } from "../lib/api.js";
 import { card, h } from "../lib/dom.js";
 import { reachable } from "../lib/nodes.js";
+import { ABRIDGED } from "../run/coefficients.js";
 import { quantity, text } from "../start/bindings.js";
 import { specEditor } from "../start/editor.js";
 import { PAPER_AGENTS } from "../start/presets.js";
@@ -32,7 +33,7 @@ const EXAMPLES = [
 /** A run's spec as it was given, so that automatic settings are chosen afresh for each combination. */
 async function baseSpec(runId, signal) {
   if (runId) {
-    const { requested, spec } = await get(`runs/${runId}`, signal);
+    const { requested, spec } = await get(`runs/${runId}?${ABRIDGED}`, signal);
     const { name, ...base } = requested ?? spec;
     return base;
   }
