@@ -46,7 +46,7 @@ export const words = (identifier) =>
 /** Starts a sentence, unless its first word is an identifier such as `constant_step`. */
 export const capital = (text) => text.replace(/^[a-z](?=[a-z]*(?:[ ,:]|$))/, (letter) => letter.toUpperCase());
 
-export function shortList(items, most = 6) {
-  const rest = items.length - most;
+export function shortList(items, most = 6, total = items.length) {
+  const rest = total - most;
   return items.slice(0, most).join(", ") + (rest > 0 ? ` and ${integer(rest)} more` : "");
 }

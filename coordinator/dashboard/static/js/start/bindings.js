@@ -40,14 +40,14 @@ export function choice(label, access, options, more) {
   const display = (value, spec) => {
     const pairs = options(spec).map(([option, text]) => [JSON.stringify(option), text]);
     const wanted = value == null ? pairs[0]?.[0] : JSON.stringify(value);
-    if (wanted && !pairs.some(([option]) => option === wanted)) pairs.push([wanted, wanted]);
+    if (wanted && !pairs.some(([option]) => option === wanted)) pairs.push([wanted, typeof value === "string" ? value : wanted]);
     show(
       control,
       pairs.map(([option, text]) => h("option", { value: option }, text)),
     );
     control.value = wanted;
   };
-  return bind(label, control, access, { parse: () => JSON.parse(control.value), display, ...more });
+  return bind(label, control, access, { parse: () => JSON.parse(control.value) ?? undefined, display, ...more });
 }
 
 /** Options for `choice` from identifiers, with the default first. */
@@ -71,8 +71,9 @@ export function quantity(label, access, placeholder, more) {
 export function subset(label, path, names) {
   const control = h("div.ticks", { role: "group", "aria-label": label });
   const boxes = () => [...control.querySelectorAll("input")];
+  const element = h("details", h("summary", label), control);
   return {
-    element: h("details", h("summary", label), control),
+    element,
     control,
     store(spec) {
       const ticked = boxes().filter((box) => box.checked);
@@ -84,7 +85,17 @@ export function subset(label, path, names) {
         control,
         names(spec).map((name) => h("label", h("input", { type: "checkbox", value: name }), name)),
       );
+      element.hidden = !boxes().length;
       for (const box of boxes()) box.checked = !Array.isArray(chosen) || chosen.includes(box.value);
     },
   };
 }
+
+/** A choice that also clears the settings which only made sense with the previous one. */
+export const resetting = (path, dependants) => ({
+  get: (spec) => read(spec, path),
+  set(spec, value) {
+    write(spec, path, value);
+    for (const dependant of dependants) write(spec, dependant, undefined);
+  },
+});

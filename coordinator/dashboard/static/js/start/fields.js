@@ -1,16 +1,11 @@
 // The fields of the form for a new run, in groups.
 
-import { count } from "../lib/format.js";
 import { TUNING } from "../run/describe.js";
-import { choice, named, quantity, read, subset, text, write } from "./bindings.js";
+import { choice, named, quantity, read, resetting, text, write } from "./bindings.js";
+import { dataFields } from "./data-fields.js";
 
 export function tuneAutomatically(spec) {
   for (const path of TUNING) write(spec, path, undefined);
-}
-
-/** A new choice of data starts from every row and column, with the last column as the target. */
-export function useDataset(spec, { id, columns }) {
-  spec.data = { dataset: id, target: columns.at(-1) };
 }
 
 /** One number of the fault of this kind that acts on every link for the whole run. */
@@ -27,61 +22,12 @@ function standingFault(kind, property) {
   };
 }
 
-/** A choice that also clears the settings which only made sense with the previous one. */
-const resetting = (path, dependants) => ({
-  get: (spec) => read(spec, path),
-  set(spec, value) {
-    write(spec, path, value);
-    for (const dependant of dependants) write(spec, dependant, undefined);
-  },
-});
-
 const COMPRESSIONS = { quantize: { bits: 4 }, top_k: { k: 10 }, float32: {} };
 
 const compression = {
   get: (spec) => read(spec, "network.compression.kind"),
   set: (spec, kind) => write(spec, "network.compression", kind ? { kind, ...COMPRESSIONS[kind] } : undefined),
 };
-
-function dataFields(datasets) {
-  const find = (key) => datasets.find(({ id }) => id === key) ?? datasets.find(({ name }) => name === key);
-  const columns = (spec) => find(read(spec, "data.dataset"))?.columns ?? [];
-  const others = (spec) => columns(spec).filter((name) => name !== read(spec, "data.target"));
-  const dataset = {
-    get: (spec) => find(read(spec, "data.dataset"))?.id ?? read(spec, "data.dataset") ?? read(spec, "data.site_file"),
-    set: (spec, id) => find(id) && useDataset(spec, find(id)),
-  };
-  const splits = (spec) => [
-    ["contiguous", "in file order"],
-    ["shuffled", "shuffled"],
-    ["sorted", "sorted by target"],
-    ...others(spec).map((by) => [{ by }, `one agent per ${by}`]),
-  ];
-  const split = {
-    get: (spec) => read(spec, "data.split"),
-    set(spec, value) {
-      write(spec, "data.split", value);
-      if (value.by) write(spec, "topology.nodes", undefined); // the column decides
-    },
-  };
-  return [
-    choice("Data set", dataset, () => datasets.map(({ id, name, rows }) => [id, `${name} (${count(rows, "row")})`])),
-    choice("Target column", resetting("data.target", ["data.features"]), (spec) =>
-      columns(spec).map((name) => [name, name]),
-    ),
-    quantity("Rows", "data.rows", "all"),
-    choice("Intercept", "data.intercept", () => [
-      [true, "yes"],
-      [false, "no"],
-    ]),
-    choice("Missing values", "data.missing", () => [
-      ["error", "refuse them"],
-      ["drop", "drop their rows"],
-    ]),
-    choice("Share rows", split, splits),
-    subset("Feature columns", "data.features", others),
-  ];
-}
 
 export const nameField = () => text("Name", "name", "optional; labels the run in lists and charts");
 

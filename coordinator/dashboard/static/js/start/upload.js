@@ -9,9 +9,11 @@ const READ_OPTIONS = {
   delimiter: "Delimiter",
   decimal: "Decimal mark",
   encoding: "Encoding",
-  sheet: "Sheet",
-  header_row: "Header row",
+  sheet: "Sheet, file or array",
+  header_row: "Header row (0: none)",
 };
+
+const FORMATS = "CSV and other text, xlsx, Parquet, ARFF, LIBSVM, npy or npz; also as gz, bz2, xz or zip.";
 
 /** `uploaded` receives the new data set. */
 export function upload(uploaded, signal) {
@@ -46,7 +48,7 @@ export function upload(uploaded, signal) {
       const dataset = await (
         await request(`datasets?${query}`, { method: "POST", headers, body: file, signal })
       ).json();
-      const size = `${count(dataset.rows, "row")} and ${count(dataset.columns.length, "column")}`;
+      const size = `${count(dataset.rows, "row")} and ${count(dataset.column_count, "column")}`;
       show(outcome, h("p.notice.good", `${dataset.name} has ${size}. Check the target column below.`));
       uploaded(dataset);
     } catch (error) {
@@ -54,5 +56,5 @@ export function upload(uploaded, signal) {
       show(outcome, h("p.notice.bad", error.message));
     }
   }
-  return h("div.stack.tight", field("Upload a table", picker), settings, outcome);
+  return h("div.stack.tight", field("Upload a table", picker), h("p.muted", FORMATS), settings, outcome);
 }

@@ -53,7 +53,7 @@ export async function clusterView(root, signal) {
       (await get("datasets", signal)).datasets.map((dataset) => [
         dataset.name,
         integer(dataset.rows),
-        shortList(dataset.columns, 12),
+        shortList(dataset.columns, 12, dataset.column_count),
         dataset.builtin
           ? h("span.muted.whole", "built in")
           : button("Delete", () => discard(dataset), {

@@ -6,8 +6,9 @@ import { card, h, show } from "../lib/dom.js";
 import { reachable } from "../lib/nodes.js";
 import { ABRIDGED } from "../run/coefficients.js";
 import { repeatSpec } from "../run/describe.js";
+import { useDataset } from "../start/data-fields.js";
 import { specEditor } from "../start/editor.js";
-import { fieldGroups, nameField, tuneAutomatically, useDataset } from "../start/fields.js";
+import { fieldGroups, nameField, tuneAutomatically } from "../start/fields.js";
 import { PAPER_AGENTS, presets } from "../start/presets.js";
 import { upload } from "../start/upload.js";
 
