@@ -50,3 +50,14 @@ export function shortList(items, most = 6, total = items.length) {
   const rest = total - most;
   return items.slice(0, most).join(", ") + (rest > 0 ? ` and ${integer(rest)} more` : "");
 }
+
+export const clip = (text, most = 60) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+
+/** Any setting's value, in brief. */
+export function readable(value) {
+  if (value == null || value.length === 0) return NONE;
+  if (Array.isArray(value)) {
+    return shortList(value.map((item) => (typeof item === "object" ? clip(JSON.stringify(item)) : readable(item))));
+  }
+  return typeof value === "number" && !Number.isInteger(value) ? number(value, 6) : String(value);
+}

@@ -10,7 +10,7 @@ function agentFacts({ node, status, round, rows, distance, waiting_for }) {
     node && `On ${node}`,
     waiting_for.length ? `waiting for ${shortList(waiting_for)}` : status,
     `round ${integer(round)}`,
-    count(rows, "row"),
+    rows > 0 && count(rows, "row"),
     distance != null && `${number(distance, 2)} from consensus`,
   ];
 }

@@ -2,7 +2,7 @@
 
 import { get } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { bytes, capital, count, words } from "../lib/format.js";
+import { bytes, capital, count, readable, words } from "../lib/format.js";
 
 const TONES = {
   running: "live",
@@ -43,9 +43,10 @@ export const title = (spec) => spec.name ?? method(spec);
 export const repeatSpec = ({ spec, faults }) => (faults ? { ...spec, network: { ...spec.network, faults } } : spec);
 
 /** The settings that planning chooses when a spec leaves them out. */
-export const TUNING = ["step", "consensus_gain", "integral_gain", "penalty", "relaxation", "safeguard", "options"].map(
-  (name) => `algorithm.${name}`,
-);
+export const TUNING = [
+  ...["step", "consensus_gain", "integral_gain", "penalty", "relaxation"],
+  ...["safeguard", "adaptive", "options"],
+].map((name) => `algorithm.${name}`);
 
 const CODINGS = { quantize: ({ bits }) => count(bits, "bit"), top_k: ({ k }) => `top ${k}` };
 
@@ -62,15 +63,28 @@ export function network(run) {
 /** The bytes sent so far. A run stored by the first release counted only those that arrived. */
 export const traffic = (samples) => bytes(samples.at(-1)?.bytes_sent ?? samples.at(-1)?.bytes);
 
-/** A function that names a spec's data. A spec may hold a data set's id, which tells a reader nothing. */
+/** Whether the agents' functions come from rows of data. */
+export const tabular = ({ problem }) => problem?.agents == null && problem?.objective == null;
+
+/** A function that names what a spec's agents hold. A spec may have a data set's id, which tells a reader nothing. */
 export async function dataNamer(signal) {
   const { datasets } = await get("datasets", signal);
   const names = new Map(datasets.map(({ id, name }) => [id, name]));
-  return ({ data }) => data.site_file ?? names.get(data.dataset) ?? data.dataset;
+  return ({ data, problem }) => {
+    if (problem.agents) return `${problem.agents.some(({ P }) => P) ? "quadratic" : "linear"} programs`;
+    if (data.generate) return "generated rows";
+    return problem.objective ?? data.site_file ?? names.get(data.dataset) ?? data.dataset;
+  };
 }
 
 export function problem(spec, dataName) {
-  const { loss, constraint, l2 } = spec.problem;
-  const terms = [words(loss), constraint !== "none" && constraint, l2 > 0 && `l2 = ${l2}`].filter(Boolean);
-  return `${spec.data.target ?? "the target"} from ${dataName} (${terms.join(", ")})`;
+  const { loss, parameters, constraint, radius, l1, l2 } = spec.problem;
+  const set = Object.entries({ ...(tabular(spec) && parameters), radius, l1, l2 }).filter(([, value]) => value);
+  const terms = [
+    tabular(spec) && words(loss),
+    constraint !== "none" && constraint,
+    ...set.map(([name, value]) => `${name} = ${readable(value)}`),
+  ].filter(Boolean);
+  const aim = tabular(spec) ? `Fits ${spec.data.target ?? "the target"} from` : "Minimises the sum of";
+  return `${aim} ${dataName}${terms.length ? ` (${terms.join(", ")})` : ""}`;
 }

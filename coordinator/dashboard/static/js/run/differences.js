@@ -1,10 +1,9 @@
 // How several runs' settings differ, and labels that tell the runs apart.
 
-import { capital, count, number, shortList, words } from "../lib/format.js";
-import { repeatSpec, TUNING } from "./describe.js";
+import { capital, clip, count, readable, words } from "../lib/format.js";
+import { repeatSpec, tabular, TUNING } from "./describe.js";
 
 const MOST_PHRASES = 3;
-const LONGEST_PHRASE = 60;
 
 /** A spec as `[path, value]` pairs. */
 function flatten(value, path = []) {
@@ -15,18 +14,8 @@ function flatten(value, path = []) {
 /** A run's settings by path, as they would repeat it. `faults` are its faults in words. */
 export function settings(run, faults, dataName) {
   const { name, ...spec } = repeatSpec(run);
-  const paths = new Map(flatten(spec)).set("network.faults", faults);
-  return spec.data?.dataset ? paths.set("data.dataset", dataName) : paths;
-}
-
-const clip = (text, most = LONGEST_PHRASE) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
-
-export function readable(value) {
-  if (value == null || value.length === 0) return "–";
-  if (Array.isArray(value)) {
-    return shortList(value.map((item) => (typeof item === "object" ? clip(JSON.stringify(item)) : readable(item))));
-  }
-  return typeof value === "number" && !Number.isInteger(value) ? number(value, 6) : String(value);
+  const paths = new Map(flatten(tabular(spec) ? spec : { ...spec, data: {} })).set("network.faults", faults);
+  return paths.get("data.dataset") ? paths.set("data.dataset", dataName) : paths;
 }
 
 const distinct = (values) => new Set(values.map((value) => JSON.stringify(value ?? null))).size;

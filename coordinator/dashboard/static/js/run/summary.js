@@ -20,10 +20,12 @@ const FIGURES = [
 
 const facts = (run, dataName) => [
   run.spec.name && method(run.spec),
-  `Fits ${problem(run.spec, dataName)}`,
+  problem(run.spec, dataName),
   run.rows > 0 && count(run.rows, "row"),
   network(run),
   `${words(run.spec.algorithm.mirror)} mirror`,
+  run.spec.algorithm.scaling !== "auto" && `scaling: ${run.spec.algorithm.scaling}`,
+  run.stopping_test && `stopping test: ${words(run.stopping_test)}`,
   run.created_at && moment(run.created_at),
 ];
 

@@ -16,8 +16,10 @@ export function write(spec, path, value) {
   }
 }
 
+const asText = (value) => (typeof value === "string" ? value : JSON.stringify(value));
+
 /** `access` is a path, or `{get, set}` for what no single path holds. */
-function bind(label, control, access, { parse, display, when = () => true }) {
+function bind(label, control, access, parse, display) {
   const { get, set } =
     typeof access === "string"
       ? { get: (spec) => read(spec, access), set: (spec, value) => write(spec, access, value) }
@@ -28,44 +30,60 @@ function bind(label, control, access, { parse, display, when = () => true }) {
     control,
     store: (spec) => set(spec, parse()),
     load(spec, editing) {
-      element.hidden = !when(spec);
       if (editing !== control) display(get(spec), spec);
     },
   };
 }
 
-/** `options` gives `[value, label]` pairs for a spec; the first is the default. Values may be any JSON. */
-export function choice(label, access, options, more) {
+/** The fields, shown only for a spec of which `holds` is true. */
+export const when = (holds, ...fields) =>
+  fields.flat().map((one) => ({
+    ...one,
+    load(spec, editing) {
+      one.element.hidden = !holds(spec);
+      if (holds(spec)) one.load(spec, editing);
+    },
+  }));
+
+export const is = (path, ...values) => (spec) => values.includes(read(spec, path));
+
+/** `options` are, or give for a spec, `[value, label]` pairs; the first is the default. Values may be any JSON. */
+export function choice(label, access, options) {
   const control = h("select");
   const display = (value, spec) => {
-    const pairs = options(spec).map(([option, text]) => [JSON.stringify(option), text]);
+    const offered = Array.isArray(options) ? options : options(spec);
+    const pairs = offered.map(([option, text]) => [JSON.stringify(option), text]);
     const wanted = value == null ? pairs[0]?.[0] : JSON.stringify(value);
-    if (wanted && !pairs.some(([option]) => option === wanted)) pairs.push([wanted, typeof value === "string" ? value : wanted]);
+    if (wanted && !pairs.some(([option]) => option === wanted)) pairs.push([wanted, asText(value)]);
     show(
       control,
       pairs.map(([option, text]) => h("option", { value: option }, text)),
     );
     control.value = wanted;
   };
-  return bind(label, control, access, { parse: () => JSON.parse(control.value) ?? undefined, display, ...more });
+  return bind(label, control, access, () => JSON.parse(control.value) ?? undefined, display);
 }
 
-/** Options for `choice` from identifiers, with the default first. */
-export const named = (first, names) => () => [...new Set([first, ...names])].map((name) => [name, words(name)]);
+/** Options for `choice` from identifiers, each once. */
+export const named = (...names) => [...new Set(names.flat())].map((name) => [name, words(name)]);
 
 /** A line of text. Left empty, the field is left out. */
-export function text(label, access, placeholder, { convert = String, ...more } = {}) {
+export function text(label, access, placeholder, convert = String) {
   const control = h("input", { placeholder, autocomplete: "off" });
   const parse = () => (control.value.trim() ? convert(control.value.trim()) : undefined);
-  const display = (value) => (control.value = typeof value === "object" && value ? JSON.stringify(value) : (value ?? ""));
-  return bind(label, control, access, { parse, display, ...more });
+  return bind(label, control, access, parse, (value) => (control.value = asText(value ?? "")));
 }
 
-/** Text that is no number goes into the spec as it is, where the coordinator's refusal names the field. */
-export function quantity(label, access, placeholder, more) {
-  const convert = (entered) => (Number.isFinite(Number(entered)) ? Number(entered) : entered);
-  return text(label, access, placeholder, { convert, ...more });
-}
+/** A number, or any JSON. Other text goes into the spec as it is, where the coordinator's refusal names the field. */
+export const quantity = (label, access, placeholder) =>
+  text(label, access, placeholder, (entered) => {
+    if (Number.isFinite(Number(entered))) return Number(entered);
+    try {
+      return JSON.parse(entered, (_, value) => (Math.abs(value) === Infinity ? entered : value));
+    } catch {
+      return entered;
+    }
+  });
 
 /** Tick boxes for a list of names. With all ticked, the field is left out. */
 export function subset(label, path, names) {

@@ -4,6 +4,10 @@ import { attempt } from "../lib/actions.js";
 import { post } from "../lib/api.js";
 import { h, show } from "../lib/dom.js";
 
+/** Indented JSON in which a vector or a matrix takes one line. */
+const pretty = (value) =>
+  JSON.stringify(value, null, 2).replace(/\[\n[\s\d.,e+[\]-]*\]/g, (list) => list.replace(/\s+/g, "").replaceAll(",", ", "));
+
 function parse(text) {
   let value;
   try {
@@ -27,7 +31,7 @@ export function specEditor(spec, fields, { resource, action, rows }) {
 
   function display(editing) {
     for (const field of fields) field.load(spec, editing);
-    if (editing !== editor) editor.value = JSON.stringify(spec, null, 2);
+    if (editing !== editor) editor.value = pretty(spec);
     show(refusal);
   }
 

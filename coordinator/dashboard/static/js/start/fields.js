@@ -1,7 +1,7 @@
 // The fields of the form for a new run, in groups.
 
-import { TUNING } from "../run/describe.js";
-import { choice, named, quantity, read, resetting, text, write } from "./bindings.js";
+import { tabular, TUNING } from "../run/describe.js";
+import { choice, is, named, quantity, read, resetting, text, when, write } from "./bindings.js";
 import { dataFields } from "./data-fields.js";
 
 export function tuneAutomatically(spec) {
@@ -31,51 +31,75 @@ const compression = {
 
 export const nameField = () => text("Name", "name", "optional; labels the run in lists and charts");
 
-export function fieldGroups(catalog, datasets) {
-  const kindIs = (kind) => ({ when: (spec) => read(spec, "topology.kind") === kind });
-  const shape = ["topology.edges", "topology.degree", "topology.probability", "topology.sequence"];
-  const compressed = (kind) => ({ when: (spec) => read(spec, "network.compression.kind") === kind });
-  return {
-    Data: dataFields(datasets),
-    Method: [
-      choice("Loss", resetting("problem.loss", TUNING), named("least_squares", catalog.losses)),
-      choice("Constraint", "problem.constraint", named("none", ["nonnegative", "simplex"])),
-      quantity("Ridge penalty", "problem.l2", "0"),
-      choice("Algorithm", resetting("algorithm.name", TUNING), named("integral_feedback", catalog.algorithms)),
-      choice("Mirror", resetting("algorithm.mirror", TUNING), named("euclidean", catalog.mirrors)),
-      quantity("Step", "algorithm.step", "auto"),
-      quantity("Tolerance", "stop.tolerance", "1e-9"),
-      quantity("Most rounds", "stop.max_rounds", "20000"),
-    ],
-    Network: [
-      // A custom graph needs its edges, which only the JSON can give.
-      choice(
-        "Topology",
-        resetting("topology.kind", shape),
-        named(
-          "cycle",
-          catalog.topologies.filter((kind) => kind !== "custom"),
-        ),
-      ),
-      quantity("Agents", "topology.nodes", "10"),
-      quantity("Degree", "topology.degree", "auto", kindIs("random_regular")),
-      quantity("Link probability", "topology.probability", "auto", kindIs("erdos_renyi")),
-      choice("Links run", "topology.directed", () => [
-        [false, "both ways"],
-        [true, "one way"],
-      ]),
-      quantity("Share of rounds on", "topology.active", "1"),
-      choice("Late messages", "network.mode", () => [
-        ["sync", "wait (sync)"],
-        ["async", "go on (async)"],
-      ]),
-      choice("Exchange", "network.exchange", named("pull", ["stream"])),
-      quantity("Delay, ms", standingFault("delay", "ms"), "0"),
-      quantity("Drop probability", standingFault("drop", "probability"), "0"),
-      quantity("Bandwidth, kbit/s", standingFault("bandwidth", "kbit_per_second"), "unlimited"),
-      choice("Compression", compression, () => [[null, "none"], ...named("quantize", Object.keys(COMPRESSIONS))()]),
-      quantity("Bits", "network.compression.bits", "1 to 16", compressed("quantize")),
-      quantity("Entries kept", "network.compression.k", "", compressed("top_k")),
-    ],
-  };
-}
+const automatic = (names) => [[null, "automatic"], ...named(names)];
+
+const problemFields = ({ losses }) => [
+  when(
+    tabular,
+    choice("Loss", resetting("problem.loss", [...TUNING, "problem.parameters"]), named("least_squares", losses)),
+  ),
+  when(is("problem.loss", "huber"), quantity("Huber's delta", "problem.parameters.delta", "1")),
+  when(is("problem.loss", "quantile"), quantity("Quantile", "problem.parameters.quantile", "0.5")),
+  quantity("Ridge penalty, l2", "problem.l2", "0"),
+  quantity("Lasso penalty, l1", "problem.l1", "0"),
+  choice(
+    "Constraint",
+    resetting("problem.constraint", ["problem.lower", "problem.upper", "problem.radius"]),
+    named("none", "nonnegative", "simplex", "box", "ball"),
+  ),
+  when(
+    is("problem.constraint", "box"),
+    quantity("Lower bound", "problem.lower", "none"),
+    quantity("Upper bound", "problem.upper", "none"),
+  ),
+  when(is("problem.constraint", "ball"), quantity("Radius", "problem.radius", "")),
+];
+
+const methodFields = ({ algorithms, mirrors }) => [
+  choice("Algorithm", resetting("algorithm.name", TUNING), automatic(algorithms)),
+  choice("Mirror", resetting("algorithm.mirror", TUNING), automatic(mirrors)),
+  choice("Scaling", resetting("algorithm.scaling", TUNING), [
+    ["auto", "automatic"],
+    ["local", "local: pool nothing"],
+    ...named("diagonal", "none"),
+  ]),
+  quantity("Step", "algorithm.step", "auto"),
+  quantity("Tolerance", "stop.tolerance", "1e-9"),
+  quantity("Most rounds", "stop.max_rounds", "20000"),
+];
+
+const SHAPE = ["edges", "degree", "probability", "sequence"].map((name) => `topology.${name}`);
+
+const networkFields = ({ topologies }) => [
+  choice(
+    "Topology",
+    resetting("topology.kind", SHAPE),
+    named("cycle", topologies).filter(([kind]) => kind !== "custom"), // it needs edges, which only the JSON can give
+  ),
+  when((spec) => !read(spec, "problem.agents"), quantity("Agents", "topology.nodes", "10")),
+  when(is("topology.kind", "random_regular"), quantity("Degree", "topology.degree", "auto")),
+  when(is("topology.kind", "erdos_renyi"), quantity("Link probability", "topology.probability", "auto")),
+  choice("Links run", "topology.directed", [
+    [false, "both ways"],
+    [true, "one way"],
+  ]),
+  quantity("Share of rounds on", "topology.active", "1"),
+  choice("Late messages", "network.mode", [
+    ["sync", "wait (sync)"],
+    ["async", "go on (async)"],
+  ]),
+  choice("Exchange", "network.exchange", named("pull", "stream")),
+  quantity("Delay, ms", standingFault("delay", "ms"), "0"),
+  quantity("Drop probability", standingFault("drop", "probability"), "0"),
+  quantity("Bandwidth, kbit/s", standingFault("bandwidth", "kbit_per_second"), "unlimited"),
+  choice("Compression", compression, [[null, "none"], ...named(Object.keys(COMPRESSIONS))]),
+  when(is("network.compression.kind", "quantize"), quantity("Bits", "network.compression.bits", "4")),
+  when(is("network.compression.kind", "top_k"), quantity("Entries kept", "network.compression.k", "")),
+];
+
+export const fieldGroups = (catalog, datasets) => ({
+  Data: dataFields(datasets).flat(),
+  Problem: problemFields(catalog).flat(),
+  Method: methodFields(catalog).flat(),
+  Network: networkFields(catalog).flat(),
+});

@@ -4,12 +4,12 @@ import { SERIES_COLOURS } from "../charts/axes.js";
 import { comparisonCharts } from "../charts/convergence.js";
 import { ApiError, get } from "../lib/api.js";
 import { card, h, show, table } from "../lib/dom.js";
-import { capital, duration, integer, number } from "../lib/format.js";
+import { capital, duration, integer, number, readable } from "../lib/format.js";
 import { poll } from "../lib/timing.js";
 import { described, timedDescription } from "../network/faults.js";
 import { ABRIDGED, estimates, featureCount, largest, MOST_COEFFICIENTS } from "../run/coefficients.js";
 import { badge, dataNamer, finished, network, traffic } from "../run/describe.js";
-import { differingPaths, labels, readable, settings } from "../run/differences.js";
+import { differingPaths, labels, settings } from "../run/differences.js";
 
 export const MOST_COMPARED = SERIES_COLOURS;
 const POLL_MS = 1000;
