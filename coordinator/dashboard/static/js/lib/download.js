@@ -10,10 +10,11 @@ export const fetched = (path) => async () => (await request(path)).blob();
 
 export const jsonFile = (value) => new Blob([`${JSON.stringify(value, null, 2)}\n`]);
 
-/** `make` gives the file's blob. */
+/** `make` gives the file's blob. `name` is the file's name, or a function that gives it. */
 export const download = (label, name, make) =>
   button(label, async () => {
+    const file = typeof name === "function" ? name() : name;
     const href = URL.createObjectURL(await make());
-    h("a", { href, download: name }).click();
+    h("a", { href, download: file }).click();
     setTimeout(() => URL.revokeObjectURL(href), KEEP_BLOB_MS);
   });

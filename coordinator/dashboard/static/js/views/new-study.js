@@ -1,8 +1,8 @@
-// A form for a new study. It starts from an example, or from a past run's spec.
+// A form for a new study. It starts from an example, a file, or a past run's spec.
 
-import { button } from "../lib/actions.js";
-import { get } from "../lib/api.js";
-import { card, h } from "../lib/dom.js";
+import { attempt, button } from "../lib/actions.js";
+import { get, post } from "../lib/api.js";
+import { card, field, h } from "../lib/dom.js";
 import { reachable } from "../lib/nodes.js";
 import { ABRIDGED } from "../run/coefficients.js";
 import { quantity, text } from "../start/bindings.js";
@@ -54,6 +54,13 @@ export async function newStudyView(root, signal, runId) {
     button([h("strong", chosen.name), h("span", question)], () => editor.change((spec) => ({ ...spec, ...chosen })), {
       class: "preset example",
     });
+  async function open() {
+    const [file] = picker.files;
+    if (!file) return;
+    const study = await post("studies/parse", { text: await file.text() }).finally(() => (picker.value = ""));
+    editor.change(() => study);
+  }
+  const picker = h("input", { type: "file", accept: ".yaml,.yml,.json", onchange: () => attempt(picker, open) });
   const help = [
     [h("code", "base"), " is the spec that all runs share. "],
     [h("code", "vary"), " maps a dotted path in it to a list of values, or to a map that names each value. "],
@@ -68,6 +75,7 @@ export async function newStudyView(root, signal, runId) {
         "Question",
         h("p.muted", help),
         EXAMPLES.map(example),
+        field("Or open a study's file, in YAML or JSON", picker),
         fields.map(({ element }) => element),
       ),
       card("Spec", editor.elements),

@@ -3,27 +3,15 @@
 import { chart } from "../charts/chart.js";
 import { attempt } from "../lib/actions.js";
 import { get } from "../lib/api.js";
-import { card, field, h } from "../lib/dom.js";
-import { download, fetched, jsonFile } from "../lib/download.js";
+import { field, h } from "../lib/dom.js";
 import { capital } from "../lib/format.js";
 import { poll } from "../lib/timing.js";
+import { downloads } from "../study/downloads.js";
 import { costFigure, COSTS, errorFigure } from "../study/figures.js";
 import { progress } from "../study/progress.js";
 import { resultsTable, summaryTable } from "../study/tables.js";
 
 const POLL_MS = 1000;
-
-const downloads = ({ id, spec }) =>
-  card(
-    "Download",
-    h(
-      "div.row",
-      download("Results (CSV)", `${id}-results.csv`, fetched(`studies/${id}/results?format=csv`)),
-      download("Summary (CSV)", `${id}-summary.csv`, fetched(`studies/${id}/summary?format=csv`)),
-      download("Spec (JSON)", `${id}-study.json`, () => jsonFile(spec)),
-    ),
-    h("p.muted", h("code", "mirrormesh study FILE --out DIR"), " repeats the spec in the simulator."),
-  );
 
 /** A list for each varied setting, which narrows the plots to one of its values. */
 function filters(paths, changed) {
@@ -65,6 +53,7 @@ export async function studyView(root, signal, id) {
   const costs = chart({ title: "Cost of the target", axes: COSTS, axis: "rounds", figure: costFigure }, signal);
   const summaries = summaryTable(paths);
   const runs = resultsTable(paths, reload);
+  const files = downloads(first, signal);
 
   function plot() {
     const curves = loaded.curves.filter(({ settings }) => filter.admits(settings));
@@ -93,7 +82,7 @@ export async function studyView(root, signal, id) {
     filter.element,
     h("div.columns", errors.element, costs.element),
     summaries.element,
-    downloads(first),
+    files.element,
     runs.element,
   );
   let done;
@@ -101,7 +90,7 @@ export async function studyView(root, signal, id) {
   async function update() {
     const study = await get(`studies/${id}`, signal);
     top.update(study);
-    if (study.done !== done) await load();
+    if (study.done !== done) await Promise.all([load(), files.update(study)]);
     done = study.done;
   }
   await poll(update, POLL_MS, signal);
