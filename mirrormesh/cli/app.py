@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mirrormesh.cli import commands, fit, research
+from mirrormesh.cli import commands, fit, research, study
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -14,6 +14,7 @@ app.command()(commands.up)
 app.command()(commands.run)
 app.command()(fit.fit)
 app.command()(commands.simulate)
+app.command()(study.study)
 app.command()(research.analyze)
 app.command()(research.paper)
 

@@ -1,0 +1,122 @@
+"""Runs a study in the simulator: checks every cell, and then runs what the journal lacks."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+from mirrormesh._base.plugin_errors import describe
+from mirrormesh.errors import ConflictError, MirrormeshError
+from mirrormesh.planning.datasets import BUILTIN
+from mirrormesh.simulator import prepare, simulate
+from mirrormesh.spec import Spec
+from mirrormesh.spec.study import StudySpec
+from mirrormesh.studies.grid import Grid
+from mirrormesh.studies.journal import Journal
+from mirrormesh.studies.pools import Pool
+from mirrormesh.studies.trials import refused, require_a_run, score
+from mirrormesh.study_records import Trial
+
+
+class _Job(NamedTuple):
+    cell: int
+    spec: Spec
+    scoring: StudySpec
+    key: str
+
+
+def simulate_study(grid: Grid, pool: Pool, journal: Journal) -> Iterator[Trial]:
+    """Every trial: first those that need no run, and then the others as they end."""
+    invalid = grid.check()
+    scoring = StudySpec(target=grid.study.target, measure=grid.study.measure)
+    refusals, kept = [], []
+    jobs: dict[tuple[int, int], _Job] = {}
+    for cell, seed in grid.runs():
+        if cell in invalid:
+            refusals.append(refused(cell, seed, invalid[cell]))
+            continue
+        spec = _with_absolute_path(grid.spec(cell, seed))
+        job = _Job(cell, spec, scoring, _key(spec, scoring))
+        if trial := journal.get(job.key, cell):
+            kept.append(trial)
+        else:
+            jobs[cell, seed] = job
+
+    by_cell: dict[int, list[_Job]] = {}
+    for job in jobs.values():
+        by_cell.setdefault(job.cell, []).append(job)
+    for _, found in pool.run({cell: partial(_check, group) for cell, group in by_cell.items()}):
+        for trial in () if isinstance(found, Exception) else found:  # a check that broke will break its run too
+            refusals.append(trial)
+            del jobs[trial.cell, trial.seed]
+    require_a_run(grid, refusals)
+    yield from refusals + kept
+
+    for (cell, seed), outcome in pool.run({place: partial(_run, job) for place, job in jobs.items()}):
+        if isinstance(outcome, Exception):
+            outcome = Trial(cell=cell, seed=seed, status="failed", reason=f"The run broke off: {describe(outcome)}")
+        journal.add(jobs[cell, seed].key, outcome)
+        yield outcome
+
+
+def _check(jobs: Sequence[_Job]) -> list[Trial]:
+    """Plan a cell seed by seed until one passes. A random graph or split can fail at one seed and not at the next."""
+    refusals = []
+    for job in jobs:
+        try:
+            _require_same_inputs(job)
+            prepare(job.spec)
+            break
+        except MirrormeshError as error:
+            refusals.append(refused(job.cell, job.spec.seed, str(error)))
+    return refusals
+
+
+def _run(job: _Job) -> Trial:
+    try:
+        _require_same_inputs(job)
+        simulation = simulate(job.spec)
+    except MirrormeshError as error:
+        return refused(job.cell, job.spec.seed, str(error))
+    return score(job.scoring, job.cell, job.spec.seed, simulation.run, simulation.samples)
+
+
+def _require_same_inputs(job: _Job) -> None:
+    if _key(job.spec, job.scoring) != job.key:
+        raise ConflictError(
+            "the data file or the release of mirrormesh is not the one that the study began with; "
+            "give every worker the same release, and the same file at the same path"
+        )
+
+
+def data_file(spec: Spec) -> Path | None:
+    name = spec.data.dataset
+    return Path(name) if name is not None and name not in BUILTIN and Path(name).is_file() else None
+
+
+def _with_absolute_path(spec: Spec) -> Spec:
+    """A worker may have another working folder."""
+    if (file := data_file(spec)) is None:
+        return spec
+    return spec.model_copy(update={"data": spec.data.model_copy(update={"dataset": str(file.absolute())})})
+
+
+def _key(spec: Spec, scoring: StudySpec) -> str:
+    file = data_file(spec)
+    contents = _digest(file, file.stat().st_mtime_ns, file.stat().st_size) if file else ""
+    parts = (_release(), spec.model_dump_json(), scoring.model_dump_json(), contents)
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+
+@lru_cache
+def _release() -> str:
+    return version("mirrormesh")
+
+
+@lru_cache
+def _digest(file: Path, modified_ns: int, size: int) -> str:
+    """The time and the size are arguments so that a changed file is read again."""
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
