@@ -10,7 +10,7 @@ from fastapi import FastAPI
 
 from coordinator.dashboard import mount_dashboard
 from coordinator.first_run import first_run
-from coordinator.routes import datasets, events, faults, nodes, runs, status
+from coordinator.routes import datasets, events, faults, nodes, runs, status, studies
 from coordinator.services import Services
 from coordinator.store import Store
 from mirrormesh.network.control_messages import MAX_CONTROL_BYTES
@@ -27,11 +27,13 @@ def build_app(options: ServiceOptions, url: str, first_run_agents: int | None, s
         with closing(Store(options.state_dir)) as store:
             services = app.state.services = Services(store, options, stopping)
             services.scheduler.resume()
+            services.studies.take_up()
             tasks = [asyncio.create_task(services.scheduler.dispatch())]
             if first_run_agents:
                 tasks.append(asyncio.create_task(first_run(services, first_run_agents, url)))
             log.info("the dashboard and the API are at %s", url)
             yield
+            await services.studies.close()
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
@@ -44,7 +46,7 @@ def build_app(options: ServiceOptions, url: str, first_run_agents: int | None, s
         public=("/", "/static/*"),
         large_bodies={"/v1/datasets": MAX_FILE_BYTES, "/v1/runs/[^/]+/reports": MAX_CONTROL_BYTES},
     )
-    for routes in (nodes, runs, events, faults, datasets, status):
+    for routes in (nodes, runs, studies, events, faults, datasets, status):
         app.include_router(routes.router)
     mount_dashboard(app)
     return app

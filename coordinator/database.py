@@ -13,15 +13,14 @@ from pydantic import ValidationError
 from mirrormesh._base.strict_model import explain
 from mirrormesh.errors import StoreError
 
-FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"mmsh")
 
 # Plans and live state have tables of their own, so that saving a run does not rewrite them.
-SCHEMA = f"""
+_FIRST_FORMAT = f"""
 PRAGMA auto_vacuum = FULL;
 BEGIN;
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = 1;
 CREATE TABLE runs (
     number INTEGER PRIMARY KEY AUTOINCREMENT,
     id TEXT NOT NULL UNIQUE,
@@ -55,6 +54,38 @@ COMMIT;
 PRAGMA journal_mode = WAL;
 """
 
+# What makes each format from the one before. A new store takes the same steps as an old one.
+_MIGRATIONS = {
+    2: """
+CREATE TABLE studies (
+    number INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    finished INTEGER NOT NULL,
+    study TEXT NOT NULL
+);
+CREATE TABLE trials (
+    number INTEGER PRIMARY KEY,
+    study TEXT NOT NULL REFERENCES studies (id) ON DELETE CASCADE,
+    cell INTEGER NOT NULL,
+    seed INTEGER NOT NULL,
+    trial TEXT NOT NULL,
+    UNIQUE (study, cell, seed)
+);
+""",
+}
+FORMAT_VERSION = max(_MIGRATIONS)
+
+
+def _migrations(start: int, end: int = FORMAT_VERSION) -> str:
+    """Each step is one transaction with its new version, so a crash or a full disk leaves a whole format."""
+    return "".join(
+        f"BEGIN; {_MIGRATIONS[version]} PRAGMA user_version = {version}; COMMIT;"
+        for version in range(start + 1, end + 1)
+    )
+
+
+SCHEMA = _FIRST_FORMAT + _migrations(1)
+
 # A short log leaves little to copy into the file when the disk fills up.
 _WRITER_SETTINGS = """
 PRAGMA synchronous = FULL;
@@ -73,7 +104,7 @@ class DiskError(StoreError):
 
 
 def open_database(path: Path) -> sqlite3.Connection:
-    """Opens the file for writing only once a read-only look has found it sound."""
+    """Opens the file for writing only once a read-only look has found it sound, and brings its format up to date."""
     log = path.with_name(f"{path.name}-wal")
     has_log = log.exists() and log.stat().st_size > 0
     if path.exists():
@@ -86,6 +117,8 @@ def open_database(path: Path) -> sqlite3.Connection:
     connection.text_factory = bytes.decode  # garbled text then has an error of its own, apart from I/O
     try:
         connection.executescript(_WRITER_SETTINGS)
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        connection.executescript(_migrations(version))
     except sqlite3.Error:
         connection.close()
         raise
@@ -130,7 +163,7 @@ def _inspect(path: Path, has_log: bool) -> None:
         if verdict != "ok":
             raise damaged(path, verdict.splitlines()[-1])
         with contextlib.closing(sqlite3.connect(":memory:")) as blank:
-            blank.executescript(SCHEMA)
+            blank.executescript(_FIRST_FORMAT + _migrations(1, version))
             if not _columns(blank) <= _columns(connection):
                 raise damaged(path, "a table or column is missing")
 

@@ -10,6 +10,7 @@ from coordinator.nodes import Nodes
 from coordinator.planner import Planner
 from coordinator.scheduler import Scheduler
 from coordinator.store import Store
+from coordinator.studies import Studies
 from mirrormesh.service.options import ServiceOptions
 
 
@@ -18,7 +19,9 @@ class Services:
         self.store = store
         self.nodes = Nodes(options)
         self.datasets = Datasets(store)
-        self.scheduler = Scheduler(store, self.nodes, Planner(self.datasets, self.nodes))
+        planner = Planner(self.datasets, self.nodes)
+        self.scheduler = Scheduler(store, self.nodes, planner)
+        self.studies = Studies(store, self.scheduler, planner)
         self.closing = closing
         self.open_streams = 0
 

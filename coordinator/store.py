@@ -1,4 +1,4 @@
-"""What the coordinator keeps across restarts: runs with their history, and uploaded files.
+"""What the coordinator keeps across restarts: runs with their history, studies, and uploaded files.
 
 Every method may be called from any thread. One that changes something is a single transaction, on disk
 before it returns. Reads wait for no write, but every method uses the disk, so keep them off the event loop.
@@ -20,6 +20,7 @@ from coordinator.full_disk import STEP_ROWS, Reserve, Statement, delete_in_steps
 from mirrormesh.errors import NotFoundError, StoreError
 from mirrormesh.results import Dataset, Event, Run, RunSummary, Sample
 from mirrormesh.spec import ReadOptions
+from mirrormesh.study_records import Study, Trial
 
 _LOCK_WAIT_MILLISECONDS = 1000
 
@@ -169,6 +170,54 @@ class Store:
         with snapshot(self._path) as db:
             return db.execute("SELECT 1 FROM sqlite_sequence WHERE name = 'runs'").fetchone() is not None
 
+    def save_study(self, study: Study, trials: Sequence[Trial] = (), dropped: Sequence[Trial] = ()) -> None:
+        """Add or update a study, take out the `dropped` trials, and add the others."""
+        with self._transaction() as db:
+            db.execute(
+                "INSERT INTO studies (id, finished, study) VALUES (?, ?, ?) "
+                "ON CONFLICT (id) DO UPDATE SET finished = excluded.finished, study = excluded.study",
+                (study.id, study.finished, _json(study)),
+            )
+            db.executemany(
+                "DELETE FROM trials WHERE study = ? AND cell = ? AND seed = ?",
+                [(study.id, trial.cell, trial.seed) for trial in dropped],
+            )
+            db.executemany(
+                "INSERT OR REPLACE INTO trials (study, cell, seed, trial) VALUES (?, ?, ?, ?)",
+                [(study.id, trial.cell, trial.seed, _json(trial)) for trial in trials],
+            )
+
+    def study(self, id: str) -> Study:
+        with snapshot(self._path) as db:
+            return Study.model_validate_json(_find_study(db, id))
+
+    def studies(self, limit: int, offset: int) -> tuple[list[Study], int]:
+        """One page, newest first, and the number of studies in all."""
+        with snapshot(self._path) as db:
+            page = db.execute(
+                "SELECT study FROM studies ORDER BY number DESC LIMIT ? OFFSET ?", (_int64(limit), _int64(offset))
+            ).fetchall()
+            (total,) = db.execute("SELECT count(*) FROM studies").fetchone()
+            return [Study.model_validate_json(text) for (text,) in page], total
+
+    def unfinished_studies(self) -> list[Study]:
+        """Oldest first."""
+        with snapshot(self._path) as db:
+            rows = db.execute("SELECT study FROM studies WHERE NOT finished ORDER BY number").fetchall()
+            return [Study.model_validate_json(text) for (text,) in rows]
+
+    def trials(self, id: str) -> list[Trial]:
+        with snapshot(self._path) as db:
+            _find_study(db, id)
+            rows = db.execute("SELECT trial FROM trials WHERE study = ? ORDER BY cell, seed", (id,)).fetchall()
+            return [Trial.model_validate_json(text) for (text,) in rows]
+
+    def delete_study(self, id: str) -> None:
+        with snapshot(self._path) as db:
+            _find_study(db, id)
+        one_trial = "DELETE FROM trials WHERE number = (SELECT max(number) FROM trials WHERE study = :id)"
+        self._delete(("DELETE FROM studies WHERE id = :id", {"id": id}), [(one_trial, {"id": id})])
+
     def scratch_file(self) -> Path:
         """A fresh path for an upload in progress. What a crash leaves there goes at the next start."""
         return self._scratch / f"{uuid.uuid4().hex}.upload"
@@ -219,6 +268,12 @@ def _find_run(db: sqlite3.Connection, id: str, column: str) -> str:
     for (text,) in db.execute(f"SELECT {column} FROM runs WHERE id = ?", (id,)).fetchall():
         return str(text)
     raise NotFoundError(f"there is no run {id!r}; GET /v1/runs lists them")
+
+
+def _find_study(db: sqlite3.Connection, id: str) -> str:
+    for (text,) in db.execute("SELECT study FROM studies WHERE id = ?", (id,)).fetchall():
+        return str(text)
+    raise NotFoundError(f"there is no study {id!r}; GET /v1/studies lists them")
 
 
 def _find_dataset(db: sqlite3.Connection, id: str) -> tuple[str, str, str]:

@@ -22,6 +22,8 @@ from mirrormesh.results import Dataset, Event, Node, Run, RunSummary, Sample
 from mirrormesh.service.http import UnreachableError as UnreachableError
 from mirrormesh.service.http import describe_failure, is_certificate_failure, raise_for_detail, sync_client
 from mirrormesh.spec import ReadOptions, SpecLike, parse_spec
+from mirrormesh.spec.study import StudyLike, parse_study
+from mirrormesh.study_records import Study, Trial
 
 if TYPE_CHECKING:
     from mirrormesh.tables.objects import Source
@@ -191,6 +193,47 @@ class Client:
         """Clear one fault, or all of them."""
         self._request("DELETE", f"{_path(run)}/faults" + ("" if fault_id is None else f"/{_segment(fault_id)}"))
 
+    def submit_study(self, study: StudyLike) -> Study:
+        """Queue a study, once its cells are checked. `mirrormesh.study(..., url=client)` also waits and reports."""
+        body = parse_study(study).model_dump(mode="json")
+        return self._parse(Study, self._request("POST", "/v1/studies", json=body, timeout=PATIENT))
+
+    def get_study(self, study: str | Study) -> Study:
+        return self._parse(Study, self._request("GET", _study_path(study)))
+
+    def studies(self, limit: int = 50, offset: int = 0) -> list[Study]:
+        """Newest first."""
+        answer = self._request("GET", "/v1/studies", params={"limit": limit, "offset": offset})
+        return self._parse(list[Study], answer, "studies")
+
+    def follow_study(self, study: str | Study) -> Iterator[Study]:
+        """The study as it stands, again and again. The finished study is last."""
+        heard = time.monotonic()
+        while True:
+            try:
+                latest = self.get_study(study)
+            except UnreachableError as error:
+                self._pause_or_give_up(error, heard)
+                continue
+            yield latest
+            if latest.finished:
+                return
+            heard = time.monotonic()
+            time.sleep(RETRY_SECONDS)
+
+    def study_trials(self, study: str | Study) -> list[Trial]:
+        return self._parse(list[Trial], self._request("GET", f"{_study_path(study)}/trials"), "trials")
+
+    def stop_study(self, study: str | Study) -> Study:
+        return self._parse(Study, self._request("POST", f"{_study_path(study)}/stop"))
+
+    def resume_study(self, study: str | Study) -> Study:
+        return self._parse(Study, self._request("POST", f"{_study_path(study)}/resume", timeout=PATIENT))
+
+    def delete_study(self, study: str | Study) -> None:
+        """Its runs stay."""
+        self._request("DELETE", _study_path(study))
+
     def predict(
         self, run: str | Run, rows: "FilePath | Source", read: ReadOptions | None = None
     ) -> NDArray[np.float64]:
@@ -262,6 +305,10 @@ def _segment(name: str, *, slashes: bool = False) -> str:
 
 def _path(run: RunLike) -> str:
     return f"/v1/runs/{_segment(run if isinstance(run, str) else run.id)}"
+
+
+def _study_path(study: str | Study) -> str:
+    return f"/v1/studies/{_segment(study if isinstance(study, str) else study.id)}"
 
 
 def _run_fault(fields: dict[str, Any]) -> RunFault:

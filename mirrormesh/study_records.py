@@ -53,6 +53,8 @@ class Study(BaseModel):
     done: int = Field(0, description="Runs that have ended or were refused")
     reached: int = Field(0, description="Runs that met the target")
     current_run: str | None = None
+    attempt: int = Field(1, description="One more each time that it is resumed")
+    datasets: dict[str, str] = Field({}, description="The id that each data set's name had when the study began")
 
     @property
     def finished(self) -> bool:

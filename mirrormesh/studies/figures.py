@@ -1,12 +1,11 @@
 """Decides what a study's figures show. `plots` draws them."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mirrormesh.arrays import Array
+from mirrormesh.studies.figure_plan import FigurePlan, Panel, Series
 from mirrormesh.studies.grid import Label, is_tuning
 from mirrormesh.studies.intervals import Interval, confidence
 from mirrormesh.studies.report import COSTS, StudyResult
@@ -14,33 +13,6 @@ from mirrormesh.study_records import Cost
 
 _MAX_PANELS = 12
 _NAMES = {"rounds": "Rounds", "seconds": "Seconds", "bytes_sent": "Bytes sent"}
-
-
-class Series(NamedTuple):
-    name: str
-    x: Array
-    y: Interval
-    notes: Sequence[str] = ()
-    """For each point of a cost plot: how many runs met the target, unless all did."""
-
-
-class Panel(NamedTuple):
-    title: str
-    x_label: str
-    y_label: str
-    series: list[Series]
-
-
-class FigurePlan(NamedTuple):
-    panels: list[Panel]
-    legend_title: str
-    names: list[str]
-    """Of all series, so that each has one colour throughout the study."""
-    caption: str
-    target: float | None = None
-    """Given for curves of the error, and not for points of cost."""
-    categories: list[str] | None = None
-    """What x = 0, 1, ... stand for, where the varied values are not all numbers."""
 
 
 def plan_figures(result: StudyResult) -> dict[str, FigurePlan]:
@@ -54,6 +26,12 @@ def plan_figures(result: StudyResult) -> dict[str, FigurePlan]:
         for name, plan in plans.items()
         for page, start in enumerate(range(0, len(plan.panels), _MAX_PANELS))
     }
+
+
+def render_figure(plan: FigurePlan, formats: Iterable[str]) -> dict[str, bytes]:
+    from mirrormesh.studies.plots import render  # matplotlib is slow to load, and only the process that draws needs it
+
+    return render(plan, formats)
 
 
 class _Layout:

@@ -6,7 +6,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from mirrormesh.studies.figures import FigurePlan, plan_figures
+from mirrormesh.studies.figures import plan_figures, render_figure
 from mirrormesh.studies.pools import Pool
 from mirrormesh.studies.report import StudyResult
 
@@ -25,14 +25,9 @@ def write_folder(result: StudyResult, folder: Path, pool: Pool) -> None:
         ],
     }
     (folder / "record.json").write_text(json.dumps(record, indent=1), encoding="utf-8")
-    for name, files in pool.run({name: partial(_render, plan) for name, plan in plan_figures(result).items()}):
+    drawings = {name: partial(render_figure, plan, ("png", "pdf")) for name, plan in plan_figures(result).items()}
+    for name, files in pool.run(drawings):
         if isinstance(files, Exception):
             raise files
         for suffix, content in files.items():
             (folder / f"{name}.{suffix}").write_bytes(content)
-
-
-def _render(plan: FigurePlan) -> dict[str, bytes]:
-    from mirrormesh.studies.plots import render  # matplotlib is slow to load, and only the process that draws needs it
-
-    return render(plan, ("png", "pdf"))

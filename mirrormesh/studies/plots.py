@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
-from mirrormesh.studies.figures import FigurePlan, Panel
+from mirrormesh.studies.figure_plan import FigurePlan, Panel
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers do the same in grey print.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

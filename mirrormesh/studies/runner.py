@@ -20,6 +20,8 @@ from mirrormesh.studies.simulated import simulate_study
 if TYPE_CHECKING:
     from mirrormesh.client import Client
 
+_MAX_RECORD_BYTES = 2**28
+
 
 def study(
     spec: StudyLike | str | os.PathLike[str],
@@ -74,7 +76,7 @@ def study(
 def _load(spec: StudyLike | str | os.PathLike[str]) -> StudySpec:
     if not isinstance(spec, str | os.PathLike):
         return parse_study(spec)
-    fields = read_fields(os.fspath(spec))
+    fields = read_fields(os.fspath(spec), _MAX_RECORD_BYTES)
     return parse_study(fields["study"] if "study" in fields and "version" in fields else fields)
 
 

@@ -4,15 +4,14 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from importlib.metadata import version
-from pathlib import Path
 from typing import NamedTuple
 
 from mirrormesh._base.plugin_errors import describe
 from mirrormesh.errors import ConflictError, MirrormeshError
-from mirrormesh.planning.datasets import BUILTIN
 from mirrormesh.simulator import prepare, simulate
 from mirrormesh.spec import Spec
 from mirrormesh.spec.study import StudySpec
+from mirrormesh.studies.data_files import data_file, digest
 from mirrormesh.studies.grid import Grid
 from mirrormesh.studies.journal import Journal
 from mirrormesh.studies.pools import Pool
@@ -91,11 +90,6 @@ def _require_same_inputs(job: _Job) -> None:
         )
 
 
-def data_file(spec: Spec) -> Path | None:
-    name = spec.data.dataset
-    return Path(name) if name is not None and name not in BUILTIN and Path(name).is_file() else None
-
-
 def _with_absolute_path(spec: Spec) -> Spec:
     """A worker may have another working folder."""
     if (file := data_file(spec)) is None:
@@ -105,18 +99,10 @@ def _with_absolute_path(spec: Spec) -> Spec:
 
 def _key(spec: Spec, scoring: StudySpec) -> str:
     file = data_file(spec)
-    contents = _digest(file, file.stat().st_mtime_ns, file.stat().st_size) if file else ""
-    parts = (_release(), spec.model_dump_json(), scoring.model_dump_json(), contents)
+    parts = (_release(), spec.model_dump_json(), scoring.model_dump_json(), digest(file) if file else "")
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
 
 @lru_cache
 def _release() -> str:
     return version("mirrormesh")
-
-
-@lru_cache
-def _digest(file: Path, modified_ns: int, size: int) -> str:
-    """The time and the size are arguments so that a changed file is read again."""
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
