@@ -34,7 +34,7 @@ class StudySupervisor:
         self._short_since: float | None = None
 
     async def check(self, planner: Planner, earlier: Sequence[Trial] = ()) -> None:
-        """Plan each cell that has runs to do, and save the study. Of `earlier`, what failed or was refused is redone."""
+        """Plan each cell that has runs to do, and save the study. Earlier failures and refusals are redone."""
         grid, study = self._grid, self.study
         kept = [trial for trial in earlier if trial.status not in ("failed", "refused")]
         done = {(trial.cell, trial.seed) for trial in kept}
@@ -99,7 +99,9 @@ class StudySupervisor:
                 continue
             trial = await self._trial(cell, seed)
             study.current_run = None
-            while trial and not await self._try_to_save(trial) and not study.finished:
+            while trial and not await self._try_to_save(trial):
+                if study.finished:
+                    return
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _trial(self, cell: int, seed: int) -> Trial | None:

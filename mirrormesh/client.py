@@ -106,7 +106,7 @@ class Client:
 
     def submit(self, spec: SpecLike = None) -> Run:
         """Queue a run and return at once. No spec means the paper's problem."""
-        body = parse_spec(spec).model_dump(mode="json")
+        body = parse_spec(spec).given()
         return self._parse(Run, self._request("POST", "/v1/runs", json=body, timeout=PATIENT))
 
     def run(self, spec: SpecLike = None, timeout_seconds: float | None = None) -> Run:

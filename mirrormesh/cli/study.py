@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from mirrormesh.cli.options import Plugins
+
 if TYPE_CHECKING:
     from mirrormesh.studies.report import Row, StudyResult
 
@@ -17,6 +19,7 @@ def study(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, to simulate on its workers.")
     ] = None,
+    plugins: Plugins = None,
 ) -> None:
     """Compare settings over seeds, with tables and plots. After Ctrl-C, the same command goes on from there."""
     from mirrormesh.cli.display import note, printable

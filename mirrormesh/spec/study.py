@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, ValidationError, field_validator, model_validator
 
+from mirrormesh._base.limits import MAX_JSON_DEPTH
+from mirrormesh._base.registry import IN_PROCESS, name_for
 from mirrormesh._base.strict_model import Strict, explain
 from mirrormesh.errors import SpecError
 from mirrormesh.spec import Spec
@@ -35,12 +37,12 @@ class StudySpec(Strict):
     @field_validator("base", mode="before")
     @classmethod
     def _only_what_was_set(cls, base: object) -> object:
-        return base.model_dump(mode="json", exclude_unset=True) if isinstance(base, Spec) else base
+        return base.given() if isinstance(base, Spec) else _as_json(base)
 
     @field_validator("vary", mode="before")
     @classmethod
-    def _as_json(cls, vary: object) -> object:
-        return {path: _plain(values) for path, values in vary.items()} if isinstance(vary, Mapping) else vary
+    def _plain_values(cls, vary: object) -> object:
+        return _as_json(vary)
 
     @model_validator(mode="after")
     def _one_source_of_seeds(self) -> Self:
@@ -52,14 +54,23 @@ class StudySpec(Strict):
     def cells(self) -> int:
         return math.prod(len(values) for values in self.vary.values())
 
+    @property
+    def needs_this_process(self) -> bool:
+        """Whether it names a class or function that no other process can load."""
+        return f'"{IN_PROCESS}:' in self.model_dump_json(include={"base", "vary"})
 
-def _plain(values: object) -> object:
-    """YAML can name a value by a number, and Python can give the values as a tuple, a range or an array."""
-    if isinstance(values, Mapping):
-        return {str(name): value for name, value in values.items()}
-    if isinstance(values, tuple | range):
-        return list(values)
-    return values.tolist() if hasattr(values, "tolist") else values
+
+def _as_json(value: object, depth: int = 0) -> object:
+    """YAML can name a value by a number. Python can give a tuple, a range, an array, or a plug-in's class."""
+    if depth > MAX_JSON_DEPTH:
+        raise ValueError(f"it is nested more than {MAX_JSON_DEPTH} deep")
+    if isinstance(value, Mapping):
+        return {str(name): _as_json(part, depth + 1) for name, part in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_as_json(part, depth + 1) for part in value]
+    if callable(value):
+        return name_for(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 StudyLike = StudySpec | Mapping[str, Any]

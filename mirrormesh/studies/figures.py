@@ -81,16 +81,18 @@ def _cost_figure(result: StudyResult, path: str) -> FigurePlan:
         y = Interval(*np.array([result.cost(cell, cost) for cell in cells]).T)
         return Series(name, np.array([x[cell] for cell in cells]), y, list(_notes(result, cells)))
 
-    target = result.grid.study.target
+    target = f"{result.grid.study.target:g}".replace("e-0", "e-")
     panels = [
-        Panel(title, path, f"{_cost_name(result, cost)} to {target:g}", [series(*g, cost) for g in groups.items()])
+        Panel(title, path, f"{_cost_name(result, cost)} to {target}", [series(*g, cost) for g in groups.items()])
         for title, groups in layout.panels()
         for cost in COSTS
     ]
     caption = _caption(result, layout, "bars")
     if any(trial.rounds is None for trial in result.trials):
         caption += " On top: how many runs met the target, where some did not."
-    return FigurePlan(panels, layout.coloured, layout.names, caption, categories=None if numeric else [*map(str, labels)])
+    return FigurePlan(
+        panels, layout.coloured, layout.names, caption, categories=None if numeric else [*map(str, labels)]
+    )
 
 
 def _notes(result: StudyResult, cells: Iterable[int]) -> Iterator[str]:

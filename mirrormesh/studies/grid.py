@@ -70,7 +70,7 @@ class Grid:
         invalid = {}
         for cell in range(len(self.cells)):
             try:
-                _look_up_names(self.spec(cell, 0))
+                _look_up_names(self.spec(cell, 0).with_plugin_digests())
             except SpecError as error:
                 invalid[cell] = str(error)
         if len(invalid) == len(self.cells):

@@ -87,7 +87,9 @@ def _draw_errors(axes: Axes, panel: Panel, plan: FigurePlan) -> None:
     """All panels have the same axes, so that they can be compared by eye."""
     assert plan.target is not None
     everything = [series for each in plan.panels for series in each.series]
-    top = 3 * max([plan.target, *(_finite(series.y.median[:1]).max(initial=0) for series in everything)])
+    start = max([plan.target, *(_finite(series.y.median[:1]).max(initial=0) for series in everything)])
+    peak = max([start, *(_finite(series.y.median).max(initial=0) for series in everything)])
+    top = 2 * min(peak, 100 * start)  # a run that diverges leaves by the top
     axes.set_yscale("log")
     axes.set_ylim(plan.target / 100, max(top, 100 * plan.target))
     axes.yaxis.set_minor_locator(NullLocator())
@@ -106,7 +108,7 @@ def _draw_errors(axes: Axes, panel: Panel, plan: FigurePlan) -> None:
         axes.set_xlim(min(ends) / 30, 1.1 * max(ends))
     else:
         axes.set_xlim(0, 1.02 * max(ends))
-        axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
         axes.xaxis.set_major_formatter(FuncFormatter(_number))
 
 

@@ -51,14 +51,22 @@ def study(
     if jobs is not None and jobs < 1:
         raise SpecError("jobs: give at least 1, or leave it out to use every core")
     grid = Grid(_load(spec))
+    if grid.study.needs_this_process:
+        if given and jobs != 1:
+            raise SpecError(
+                f"{given[0]}: a class or function in a study exists only in this process; "
+                "put it in a file in the plug-in folder, and name it as file:name"
+            )
+        jobs = 1
     if url is None:
         grid.check()  # before a folder is made; a coordinator checks for itself, as it may have other plug-ins
     folder = None if out is None else _made(Path(out))
     with open_pool(jobs, scheduler) as pool:
         with progress_bar(len(grid.runs()), shown=progress) as show, ExitStack() as stack:
             if url is None:
+                journal = Journal(None if grid.study.needs_this_process else folder)  # its code has no digest
                 trials = []
-                for trial in simulate_study(grid, pool, Journal(folder)):
+                for trial in simulate_study(grid, pool, journal):
                     trials.append(trial)
                     show(len(trials))
                 result = StudyResult(grid, trials, version("mirrormesh"))

@@ -36,7 +36,7 @@ def simulate_study(grid: Grid, pool: Pool, journal: Journal) -> Iterator[Trial]:
         if cell in invalid:
             refusals.append(refused(cell, seed, invalid[cell]))
             continue
-        spec = _with_absolute_path(grid.spec(cell, seed))
+        spec = _with_absolute_path(grid.spec(cell, seed)).with_plugin_digests()
         job = _Job(cell, spec, scoring, _key(spec, scoring))
         if trial := journal.get(job.key, cell):
             kept.append(trial)
