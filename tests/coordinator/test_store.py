@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from coordinator.database import FORMAT_VERSION
 from coordinator.store import Store
 from mirrormesh.errors import NotFoundError, StoreError
 from mirrormesh.results import Agent, Dataset, Event, Graph, Run, Sample
@@ -144,11 +145,11 @@ def test_a_newer_store_is_refused_untouched(store, folder, tmp_path, crashed):
     store.scratch_file().touch()
     store.close()
     with contextlib.closing(sqlite3.connect(folder / "store.sqlite3")) as newer:
-        newer.execute("PRAGMA user_version = 2")
+        newer.execute(f"PRAGMA user_version = {FORMAT_VERSION + 1}")
         if crashed:  # the new version is then in the log alone
             folder = shutil.copytree(folder, tmp_path / "crashed")
     before = contents(folder)
-    with pytest.raises(StoreError, match="format version 2, from a newer release"):
+    with pytest.raises(StoreError, match=f"format version {FORMAT_VERSION + 1}, from a newer release"):
         Store(folder)
     assert contents(folder) == before
 
