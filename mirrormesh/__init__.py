@@ -17,8 +17,20 @@ if TYPE_CHECKING:
     from mirrormesh.results import Run
     from mirrormesh.simulator import Crash, simulate
     from mirrormesh.spec import Spec
+    from mirrormesh.studies.runner import study
 
-__all__ = ["Client", "Crash", "LocalCluster", "MirrormeshError", "Run", "Spec", "analyze", "integrate", "simulate"]
+__all__ = [
+    "Client",
+    "Crash",
+    "LocalCluster",
+    "MirrormeshError",
+    "Run",
+    "Spec",
+    "analyze",
+    "integrate",
+    "simulate",
+    "study",
+]
 
 _HOMES = {
     "Client": "client",
@@ -30,6 +42,7 @@ _HOMES = {
     "analyze": "research.linear_rate",
     "integrate": "research.continuous_time",
     "simulate": "simulator",
+    "study": "studies.runner",
 }
 
 
