@@ -239,7 +239,7 @@ class Client:
     ) -> NDArray[np.float64]:
         """The fitted mean for each row of a file, a DataFrame or a list of mappings. No row is sent."""
         from mirrormesh.losses import get_loss
-        from mirrormesh.tables import encode_features, read_table
+        from mirrormesh.tables import linear_predictor, read_table
 
         if isinstance(run, str) or not run.finished:
             run = self.get(run)
@@ -247,8 +247,7 @@ class Client:
             raise ConflictError(f"run {run.id} has no coefficients to predict with: its status is {run.status}")
         if isinstance(rows, str | os.PathLike):
             rows = read_table(Path(rows), read or ReadOptions())
-        eta = encode_features(rows, run.encoding) @ np.array(run.x)
-        return get_loss(run.spec.problem.loss).mean(eta)
+        return get_loss(run.spec.problem.loss).mean(linear_predictor(rows, run.encoding, run.x))
 
     def _request(self, method: str, path: str, **parts: Any) -> httpx.Response:
         with self._reaching():
