@@ -3,9 +3,11 @@ import math
 import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
+from coordinator import database
 from coordinator.database import FORMAT_VERSION
 from coordinator.store import Store
 from mirrormesh.errors import NotFoundError, StoreError
@@ -123,6 +125,25 @@ def test_a_full_database_undoes_the_whole_save(store, folder):
         upload(store, TABLE.model_copy(update={"columns": ["a"] * 10_000}))
     assert (store.unfinished(), store.samples("r1")) == ([(run("r1"), "plan", None)], [])
     assert not list((folder / "datasets").iterdir())
+
+
+def test_a_migration_keeps_every_record_and_one_that_breaks_off_leaves_the_old_format(folder, monkeypatch):
+    def records():
+        with contextlib.closing(sqlite3.connect(folder / "store.sqlite3")) as db:
+            return db.execute("PRAGMA user_version").fetchone()[0], set(db.iterdump())
+
+    shutil.copytree(Path(__file__).parents[1] / "fixtures/store-v1/state", folder)
+    first, before = records()
+    with monkeypatch.context() as patch:
+        patch.setitem(database._MIGRATIONS, 2, database._MIGRATIONS[2] + "SELECT * FROM absent;")
+        with pytest.raises(StoreError, match="stored before is intact"):
+            Store(folder)
+    assert records() == (first, before)
+    with opened(folder) as store:
+        assert store.studies(10, 0) == ([], 0)
+    last, after = records()
+    assert (first, last) == (1, FORMAT_VERSION)
+    assert before < after
 
 
 def test_another_programs_lock_is_named_and_holds_up_no_read(store, folder):

@@ -25,7 +25,24 @@ def visible(api):
             shown[path] = {"spec": run["spec"]}
         else:
             shown |= {path + part: api.get(path + part).json() for part in ("", "/metrics", "/timeline")}
+    for study in api.get("/v1/studies").json()["studies"]:
+        path = f"/v1/studies/{study['id']}"
+        shown |= {path + part: api.get(path + part).json() for part in ("", "/trials", "/results", "/summary")}
     return shown
+
+
+def add_studies(client, base):
+    """One that is finished and one that is stopped halfway. Their runs are deleted, which must not harm them."""
+    short = base | {"stop": {"max_rounds": 12}}
+    vary = {"algorithm.name": ["admm", "gradient_tracking"], "problem.constraint": ["none", "nonnegative"]}
+    *_, finished = client.follow_study(client.submit_study({"base": short, "vary": vary, "seeds": 1, "target": 0.01}))
+    assert finished.reached
+    faults = {"clean": [], "slow": [{"kind": "slow", "agent": 0, "ms": 300}]}
+    halfway = client.submit_study({"name": "é", "base": short, "vary": {"network.faults": faults}, "seeds": 1})
+    until(lambda: client.get_study(halfway).done)
+    assert client.stop_study(halfway).done == 1
+    for run in client.runs():
+        client.delete(run.id)
 
 
 def table():
@@ -41,6 +58,7 @@ def make(folder):
     with LocalCluster(2) as cluster, sync_client(cluster.url) as api:
         client = cluster.client
         client.upload(table(), "prices", ReadOptions(delimiter=";", decimal=","))
+        add_studies(client, base)
         client.run(base | {"stop": {"tolerance": 1e-4}})
         client.run(base | {"algorithm": {"step": 1000}})
         faults = [{"kind": "delay", "ms": 1}, {"kind": "drop", "probability": 0.2, "links": [[0, 1]]}]
@@ -51,7 +69,8 @@ def make(folder):
         shown = visible(api)
         cluster.processes["coordinator"].terminate()
         cluster.processes["coordinator"].wait()
-        shutil.copytree(cluster.state_dir / "coordinator", folder / "state", ignore=shutil.ignore_patterns("scratch"))
+        passing = shutil.ignore_patterns("scratch", "reserve")
+        shutil.copytree(cluster.state_dir / "coordinator", folder / "state", ignore=passing)
     (folder / "shown.json").write_text(json.dumps(shown) + "\n")
 
 
