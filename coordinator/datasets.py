@@ -8,6 +8,7 @@ from typing import NamedTuple
 from coordinator.store import Store
 from mirrormesh.errors import ConflictError, NotFoundError, SpecError
 from mirrormesh.planning.datasets import BUILTIN, BUILTIN_TARGET, builtin_table, design_of
+from mirrormesh.planning.generated import generate
 from mirrormesh.planning.splits import split, wanted_agents
 from mirrormesh.problems.shard import Shard
 from mirrormesh.results import Dataset
@@ -61,7 +62,7 @@ class Datasets:
             self._table = self._cut = None
 
     def cut(self, spec: Spec, encoding: Encoding | None = None) -> Cut:
-        """The shards of a spec whose data.dataset is an id. A run that is already planned gives its `encoding`."""
+        """The shards of a spec whose data.dataset, if any, is an id. A planned run gives its `encoding`."""
         if spec.data.read != ReadOptions():
             raise SpecError("data.read: read applies to site_file; give a data set's options when you upload it")
         key = (spec.data, spec.problem.loss, wanted_agents(spec), spec.seed)
@@ -72,7 +73,8 @@ class Datasets:
                 if fits:
                     return self._cut[1]
             self._cut = None
-            design, used = design_of(self._read(spec.data.dataset or ""), spec, encoding)
+            name = spec.data.dataset
+            design, used = generate(spec) if name is None else design_of(self._read(name), spec, encoding)
             self._cut = (key, Cut(split(design, spec), used, design.dropped_rows))
             self._cut_is_stored = encoding is not None
             return self._cut[1]

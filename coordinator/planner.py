@@ -96,8 +96,9 @@ class Planner:
         return from_dataset
 
     def _plan_dataset(self, spec: Spec) -> Plan:
-        dataset = self._datasets.find(spec.data.dataset or "")
-        spec = spec.model_copy(update={"data": spec.data.model_copy(update={"dataset": dataset.id})})
+        if spec.data.dataset is not None:
+            dataset = self._datasets.find(spec.data.dataset)
+            spec = spec.model_copy(update={"data": spec.data.model_copy(update={"dataset": dataset.id})})
         shards, encoding, dropped_rows = self._datasets.cut(spec)
         return make_plan(spec, len(shards), summariser(shards, spec), encoding.features, encoding, dropped_rows)
 

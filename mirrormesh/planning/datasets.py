@@ -22,7 +22,7 @@ def builtin_table(name: str) -> Table:
 def with_data_defaults(spec: Spec) -> Spec:
     """The spec with its data set named, and its target if that is built in."""
     data = spec.data
-    if data.dataset is None and data.site_file is None:
+    if data.dataset is None and data.site_file is None and data.generate is None:
         data = data.model_copy(update={"dataset": "wine-white"})
     if data.target is None and data.dataset in BUILTIN:
         data = data.model_copy(update={"target": BUILTIN_TARGET})
@@ -32,7 +32,7 @@ def with_data_defaults(spec: Spec) -> Spec:
 def default_data_warnings(spec: Spec) -> list[str]:
     """For a spec as it was given: a `data` section that names no source keeps the paper's file, but not its problem."""
     data, paper = spec.data, Spec().data
-    if data.dataset is not None or data.site_file is not None or data.target not in (None, paper.target):
+    if data.dataset or data.site_file or data.generate or data.target not in (None, paper.target):
         return []
     changes = {}
     if data.rows is None:

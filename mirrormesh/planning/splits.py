@@ -23,6 +23,10 @@ def wanted_agents(spec: Spec) -> int | None:
     return stated_agents(spec.topology) or (None if isinstance(spec.data.split, SplitBy) else DEFAULT_AGENTS)
 
 
+def even_sizes(rows: int, agents: int) -> NDArray[np.intp]:
+    return np.full(agents, rows // agents) + (np.arange(agents) < rows % agents)
+
+
 def split(design: Design, spec: Spec) -> list[Shard]:
     """One shard per agent. Unless a column decides, their sizes differ by at most one row."""
     how, agents, rows = spec.data.split, wanted_agents(spec), len(design.target)
@@ -41,7 +45,7 @@ def split(design: Design, spec: Spec) -> list[Shard]:
         assert agents is not None
         if rows < agents:
             raise SpecError(f"topology.nodes: {rows} rows are too few for {agents} agents; use at most {rows}")
-        sizes = np.full(agents, rows // agents) + (np.arange(agents) < rows % agents)
+        sizes = even_sizes(rows, agents)
         order = None
         if how == "shuffled":
             order = np.random.default_rng(spec.seed).permutation(rows)

@@ -43,7 +43,7 @@ def simulate(
     world = World(plan, held, crashes)
     world.run()
     run = world.monitor.run
-    run.requested = parse_spec(spec).given()
+    run.requested = parse_spec(spec).model_dump(mode="json", exclude_unset=True)
     kept = [shard for agent, shard in enumerate(held) if agent not in run.missing_agents]
     conclude(plan, run, summariser(kept, plan.spec))
     return Simulation(run, world.monitor.samples, world.monitor.liveness.events)

@@ -10,6 +10,7 @@ from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.errors import DataError, LimitError, SpecError
 from mirrormesh.network.topologies import stated_agents
 from mirrormesh.planning.datasets import BUILTIN, builtin_table, design_of, with_data_defaults
+from mirrormesh.planning.generated import generate
 from mirrormesh.planning.plan import Plan, make_plan, plan_objectives, summariser
 from mirrormesh.planning.splits import split
 from mirrormesh.problems.objectives import Objective
@@ -72,11 +73,14 @@ def prepare_sources(
 def _from_table(spec: Spec) -> tuple[Plan, list[Shard]]:
     spec = with_data_defaults(spec)
     name = spec.data.dataset
-    if name is None:
+    if spec.data.generate is not None:
+        design, encoding = generate(spec)
+    elif name is None:
         raise SpecError("data.site_file: the simulator has no sites; give data.dataset a file's path")
-    if name not in BUILTIN and not Path(name).is_file():
+    elif name in BUILTIN or Path(name).is_file():
+        design, encoding = design_of(builtin_table(name) if name in BUILTIN else read_table(Path(name)), spec)
+    else:
         raise SpecError(f"data.dataset: {name!r} is neither a file nor one of {', '.join(BUILTIN)}")
-    design, encoding = design_of(builtin_table(name) if name in BUILTIN else read_table(Path(name)), spec)
     held = split(design, spec)
     return make_plan(spec, len(held), summariser(held, spec), encoding.features, encoding, design.dropped_rows), held
 

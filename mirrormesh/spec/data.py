@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from mirrormesh._base.strict_model import Strict
 from mirrormesh.spec.fields import Name, expect
+from mirrormesh.spec.generate import GenerateSpec
 
 
 class ReadOptions(Strict):
@@ -29,6 +30,7 @@ def _as_label(value: object) -> object:
 class DataSpec(Strict):
     dataset: Name | None = Field(None, description="An id or a name; wine-white if site_file is absent too")
     site_file: Name | None = Field(None, description="A file in each node's own data folder")
+    generate: GenerateSpec | None = Field(None, description="Seeded data in place of a file")
     read: ReadOptions = Field(ReadOptions(), description="How to read site_file, or a file that the simulator is given")
     target: Name | None = Field(None, description="If absent, a LIBSVM file's label or a built-in data set's quality")
     features: list[Name] | None = Field(None, description="Every other column if absent")
@@ -49,6 +51,11 @@ class DataSpec(Strict):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        if self.generate is not None:
+            if unused := self.model_dump(exclude_defaults=True).keys() - {"generate", "intercept", "split"}:
+                raise ValueError(f"{min(unused)} applies to a file, and generate makes the data; remove one of them")
+            if isinstance(self.split, SplitBy):
+                raise ValueError("generated data has no column to split by; use generate.heterogeneity")
         if self.site_file is None and self.dataset is None and self.read != ReadOptions():
             raise ValueError("read applies to site_file, or to a file that the simulator is given as dataset")
         if self.site_file is not None and self.dataset is not None:

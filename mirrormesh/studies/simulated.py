@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from mirrormesh._base.plugin_errors import describe
 from mirrormesh.errors import ConflictError, MirrormeshError
-from mirrormesh.simulator import prepare, simulate
+from mirrormesh.simulator import simulate
+from mirrormesh.simulator.inputs import prepare_sources
 from mirrormesh.spec import Spec
 from mirrormesh.spec.study import StudySpec
 from mirrormesh.studies.data_files import data_file, digest
@@ -66,7 +67,7 @@ def _check(jobs: Sequence[_Job]) -> list[Trial]:
     for job in jobs:
         try:
             _require_same_inputs(job)
-            prepare(job.spec)
+            prepare_sources(job.spec)
             break
         except MirrormeshError as error:
             refusals.append(refused(job.cell, job.spec.seed, str(error)))
