@@ -94,7 +94,7 @@ def test_a_changed_data_file_or_target_is_not_answered_from_the_journal(tmp_path
 
 
 def test_with_no_reference_answer_the_runs_miss_and_the_residual_can_judge_them(monkeypatch):
-    monkeypatch.setattr(ConvergenceMeter, "_error", lambda *_: None)
+    monkeypatch.setattr(ConvergenceMeter, "reference", property(lambda _: None, lambda *_: None), raising=False)
     spec = {"base": SMALL, "seeds": 1}
     blind = study(spec, jobs=1)
     assert [blind.results[0][name] for name in ("status", "rounds", "final_error")] == ["converged", None, None]
