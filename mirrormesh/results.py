@@ -96,10 +96,16 @@ class Agent(BaseModel):
 
 class Graph(BaseModel):
     nodes: int
-    edges: list[tuple[int, int]]
+    edges: list[tuple[int, int]] = Field(description="All that are ever on; [from, to] if the graph is directed")
+    directed: bool = Field(False, description="The spectral figures take every edge both ways")
     spectral_gap: float = Field(description="The Laplacian's second smallest eigenvalue over its largest")
     algebraic_connectivity: float = Field(description="The Laplacian's second smallest eigenvalue")
     largest_eigenvalue: float
+
+    @property
+    def links(self) -> set[tuple[int, int]]:
+        """Each direction in which messages travel, as (from, to)."""
+        return {*self.edges, *(() if self.directed else ((j, i) for i, j in self.edges))}
 
 
 class Coefficient(BaseModel):

@@ -32,7 +32,7 @@ def _history(topology: TopologySpec, shape: tuple[int, int]) -> int:
 
 def directions(assignment: Assignment) -> tuple[list[bool], list[bool]]:
     """For each neighbour, whether the agent hears it and whether it hears the agent."""
-    sources, targets = {link.source for link in assignment.links}, set(assignment.neighbours)
+    sources, targets = {link.source for link in assignment.links}, set(assignment.targets)
     return [j in sources for j in assignment.neighbours], [j in targets for j in assignment.neighbours]
 
 
@@ -63,7 +63,7 @@ class Neighbourhood:
                 schedule((agent, target)) if topology.changing else None,
                 Encoder(compressor, history) if compressor else None,
             )
-            for target in assignment.neighbours
+            for target in assignment.targets
         }
         self._rows = [(self.incoming.get(j), self.outgoing.get(j)) for j in assignment.neighbours]
         self._paired = support.compression == "paired" and compressor is not None

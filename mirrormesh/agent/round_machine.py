@@ -15,9 +15,8 @@ from typing import Any, NamedTuple, Protocol, cast
 import numpy as np
 
 from mirrormesh._base.plugin_errors import blame
-from mirrormesh.agent.neighbourhood import Attachments, Neighbourhood
+from mirrormesh.agent.neighbourhood import Attachments, Neighbourhood, directions
 from mirrormesh.algorithms import ALGORITHMS, Context
-from mirrormesh.algorithms.link_support import LinkSupport
 from mirrormesh.arrays import Array, check_shape
 from mirrormesh.errors import SpecError
 from mirrormesh.faults import Injector
@@ -76,7 +75,7 @@ class RoundMachine:
         self._agents = spec.topology.nodes or 1
         self._objective = local_function(shard, spec, assignment.scaling)
         degrees = list(assignment.neighbours.values())
-        context = Context(self._objective, spec.algorithm, degrees, assignment.stiffness)
+        context = Context(self._objective, spec.algorithm, degrees, assignment.stiffness, *directions(assignment))
         self._name = spec.algorithm.name
         self._snapshots: deque[Array] = deque()
         self._delivered: deque[Array] = deque()
@@ -90,7 +89,7 @@ class RoundMachine:
             self.message_shape = (vectors[0], self._objective.size)
             self._outbox_shape = (context.degree, *self.message_shape)
             self.resume(0, state)
-        self.links = Neighbourhood(assignment, self.message_shape, getattr(self._algorithm, "links", LinkSupport()))
+        self.links = Neighbourhood(assignment, self.message_shape, self._algorithm.links)
         self.incoming_links = self.links.incoming
 
     def resume(self, round: int, state: Any) -> None:

@@ -9,6 +9,7 @@ from mirrormesh.algorithms.baselines import ConstantStep, DiminishingStep
 from mirrormesh.algorithms.extra import Extra
 from mirrormesh.algorithms.gradient_tracking import GradientTracking
 from mirrormesh.algorithms.integral_feedback import IntegralFeedback
+from mirrormesh.algorithms.push_pull import PushPull
 
 __all__ = ["ALGORITHMS", "Algorithm", "Context", "Landscape"]
 
@@ -21,6 +22,7 @@ ALGORITHMS: Registry[type[Algorithm[Any]]] = Registry(
         "gradient_tracking": GradientTracking,
         "extra": Extra,
         "admm": Admm,
+        "push_pull": PushPull,
     },
     plug_ins=("mirrormesh.algorithms", Algorithm),
 )

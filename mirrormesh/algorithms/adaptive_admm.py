@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrormesh.algorithms.base import Algorithm, Context, Landscape
+from mirrormesh.algorithms.link_support import LinkSupport
 from mirrormesh.algorithms.penalty import choose_penalty
 from mirrormesh.arrays import Array
 from mirrormesh.problems.local_solver import local_solver
@@ -53,6 +54,8 @@ def _epoch_of(round: int) -> int:
 
 
 class AdaptiveAdmm(Algorithm[AdaptiveState]):
+    links = LinkSupport(remembered="all", compression="plain")
+
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._penalty = context.setting("penalty")

@@ -16,6 +16,7 @@ import numpy as np
 
 from mirrormesh.algorithms.adaptive_admm import AdaptiveAdmm
 from mirrormesh.algorithms.base import Algorithm, Context, Landscape
+from mirrormesh.algorithms.link_support import LinkSupport
 from mirrormesh.algorithms.penalty import choose_penalty
 from mirrormesh.arrays import Array
 from mirrormesh.errors import SpecError
@@ -32,6 +33,7 @@ class Admm(Algorithm[AdmmState]):
     self_healing = True
     handles = frozenset({"l1", "start", "nonsmooth"})
     adapts = True
+    links = LinkSupport(remembered="all", compression="plain")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
+from mirrormesh.algorithms.link_support import LinkConditions, LinkSupport
 from mirrormesh.arrays import Array
 from mirrormesh.problems.definition import Problem
 from mirrormesh.problems.local_function import LocalFunction
@@ -26,6 +27,7 @@ class Landscape:
     laplacian: Array
     eigenvalues: Array
     """The Laplacian's, in rising order."""
+    links: LinkConditions = field(default_factory=LinkConditions, kw_only=True)
     mirror_slope: float
     """The largest norm of the mirror's Jacobian, at the start or near the optimum."""
     asynchronous: bool
@@ -65,6 +67,10 @@ class Context:
     settings: AlgorithmSpec
     neighbour_degrees: Sequence[int]
     stiffness: float
+    hears: Sequence[bool] = ()
+    """For each neighbour, whether its messages come here. One that only listens has zeros in its row of the inbox."""
+    tells: Sequence[bool] = ()
+    """For each neighbour, whether messages go to it. Both are all true unless the graph is directed."""
 
     @property
     def degree(self) -> int:
@@ -96,6 +102,8 @@ class Algorithm(ABC, Generic[S]):
     """Whether it reaches the optimum on a perfect network."""
     self_healing: ClassVar[bool] = False
     """Whether it still does after stale messages or lost state."""
+    links: ClassVar[LinkSupport] = LinkSupport()
+    """Which graphs and compression it can work with."""
     mirrored: ClassVar[bool] = False
     """Whether it can use a mirror other than the Euclidean one."""
     safeguarded: ClassVar[bool] = False

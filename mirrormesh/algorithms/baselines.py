@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 from mirrormesh.algorithms.base import Landscape
+from mirrormesh.algorithms.link_support import LinkSupport
 from mirrormesh.algorithms.mirror_descent import MirrorDescent
 from mirrormesh.arrays import Array
 from mirrormesh.spec import AlgorithmSpec
@@ -24,6 +25,7 @@ class DescentState(NamedTuple):
 class ConstantStep(MirrorDescent[DescentState]):
     exact = False
     handles = frozenset({"start"})
+    links = LinkSupport(remembered=(), compression="paired")
 
     @classmethod
     def tune(cls, settings: AlgorithmSpec, landscape: Landscape) -> dict[str, float]:

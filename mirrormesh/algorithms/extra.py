@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mirrormesh.algorithms.link_support import LinkSupport
 from mirrormesh.algorithms.mixing import Mixing
 from mirrormesh.arrays import Array
 
@@ -27,6 +28,7 @@ class ExtraState(NamedTuple):
 class Extra(Mixing[ExtraState]):
     curvature_limit = 1.0
     handles = frozenset({"l1", "start"})
+    links = LinkSupport(compression="paired")
 
     @staticmethod
     def recurrence(w: Array, descent: Array) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ for such a recurrence applies: it is stable if 2·step·H < (I + W)² and step·
 
 from typing import NamedTuple
 
+from mirrormesh.algorithms.link_support import LinkSupport
 from mirrormesh.algorithms.mixing import Mixing
 from mirrormesh.arrays import Array
 
@@ -28,6 +29,7 @@ class GradientTracking(Mixing[TrackingState]):
     constraints = ("none",)
     handles = frozenset({"start"})
     curvature_limit = 0.5
+    links = LinkSupport(remembered=(), compression="paired")
 
     @staticmethod
     def recurrence(w: Array, descent: Array) -> tuple[Array, Array]:

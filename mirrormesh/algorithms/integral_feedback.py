@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrormesh.algorithms.base import Context, Landscape
+from mirrormesh.algorithms.link_support import LinkSupport
 from mirrormesh.algorithms.mirror_descent import MirrorDescent
 from mirrormesh.algorithms.mirrors import MIRRORS
 from mirrormesh.algorithms.penalty import choose_penalty
@@ -31,6 +32,7 @@ class FeedbackState(NamedTuple):
 
 class IntegralFeedback(MirrorDescent[FeedbackState]):
     self_healing = True
+    links = LinkSupport(remembered="all", compression="paired")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -43,14 +45,14 @@ class IntegralFeedback(MirrorDescent[FeedbackState]):
             # At half the consensus gain, the errors obey the recurrence of relaxed ADMM: its settings carry over.
             penalty, relaxation = choose_penalty(landscape)
             gain = settings.consensus_gain if isinstance(settings.consensus_gain, float) else penalty
-            step = 1.0 if landscape.asynchronous else relaxation
-            return {"step": step, "consensus_gain": gain, "integral_gain": gain / 2}
+            step = 1.0 if landscape.asynchronous or landscape.links.lagging else relaxation
+            return {"step": step, "consensus_gain": gain, "integral_gain": landscape.links.integral_share * gain / 2}
         chosen = super().tune(settings, landscape)
         damping = chosen["consensus_gain"]
         if isinstance(settings.consensus_gain, float):
             damping = min(damping, settings.consensus_gain)
         share = 1 / 3 if landscape.asynchronous else 0.5  # stale messages use up some of the damping
-        return chosen | {"integral_gain": share * damping / chosen["step"]}
+        return chosen | {"integral_gain": share * landscape.links.integral_share * damping / chosen["step"]}
 
     def init(self) -> FeedbackState:
         return FeedbackState(*self.start(), p=np.zeros((self.context.degree, self.objective.size)))

@@ -65,13 +65,14 @@ class Mixing(Algorithm[S]):
         """The pair on a grid whose slowest mode is fastest.
 
         The modes are the agents' mean, the smoothest disagreement, and the roughest one at the highest curvature of
-        any agent. Where the last is stable, the method's stability condition holds for the whole network.
+        any agent. Where the last is stable, the method's stability condition holds for the whole network. Compression
+        lowers the gain, and edges that are often off the step.
         """
         second, largest = _spectrum(landscape.laplacian)
         highest = _MARGIN * landscape.curvature
         steps = np.array([settings.step]) if isinstance(settings.step, float) else _STEPS / highest
         given = settings.consensus_gain
-        gains = np.array([given]) if isinstance(given, float) else _REACHES / largest
+        gains = np.array([given]) if isinstance(given, float) else _REACHES / largest * landscape.links.kept**0.75
         typical = steps[:, None] * landscape.typical_curvature
         modes = [(second, typical), (largest, typical), (largest, steps[:, None] * highest)]
         slowest = np.abs(1 - typical)
@@ -79,7 +80,8 @@ class Mixing(Algorithm[S]):
             for value, descent in modes:
                 slowest = np.maximum(slowest, _radius(*cls.recurrence(1 - gains * value, descent)))
         row, column = np.unravel_index(slowest.argmin(), slowest.shape)
-        return {"step": float(steps[row]), "consensus_gain": float(gains[column])}
+        step = steps[row] * (1 if isinstance(settings.step, float) else landscape.links.activity)
+        return {"step": float(step), "consensus_gain": float(gains[column])}
 
     def spread(self, own: Array, others: Array) -> Array:
         """This agent's row of (I - W) v."""

@@ -185,7 +185,7 @@ class LivenessTracker:
         faults = [fault for fault in self.faults.values() if any(map(fault.active, moments))]
         cut = {frozenset(link) for link in self._link_rows if self._is_cut(link, faults)}
         edges = [edge for edge in self.run.graph.edges if frozenset(edge) not in cut]
-        return components((agent.agent for agent in self.members), edges)
+        return components((agent.agent for agent in self.members), edges, self.run.graph.directed)
 
     def dead_links(self) -> list[Link]:
         """The links between members that carry nothing."""

@@ -115,7 +115,7 @@ class RunController:
 
     def add_fault(self, key: str, fault: Fault, now: float) -> Fault:
         """Its `after_seconds` counts from now. It comes back counted from the run's start."""
-        fault.check(len(self.run.agents), set(self.run.graph.edges))
+        fault.check(len(self.run.agents), set(self.run.graph.edges), self.run.graph.directed)
         seconds = self.seconds(now)
         kept = {key: old for key, old in self._liveness.faults.items() if old.ends_at > seconds}
         if len(kept) >= MAX_FAULTS:

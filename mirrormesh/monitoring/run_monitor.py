@@ -227,7 +227,7 @@ class RunMonitor:
         gone = [agent.agent for agent in overdue]
         before = [agent.agent for agent in self.liveness.members]
         survivors = [agent for agent in before if agent not in gone]
-        parts = components(survivors, self.run.graph.edges)
+        parts = components(survivors, self.run.graph.edges, self.run.graph.directed)
         try:
             if network.on_node_loss == "wait":
                 raise DataError(f"{'Mend that' if causes else 'Restart it'}, or set network.on_node_loss to continue")

@@ -58,13 +58,19 @@ class Assignment(Strict):
     links: list[Link]
     digest: Name | None = Field(None, description="Of the site's rows, when the run was planned")
     version: Version | None = None
+    listeners: list[AgentNumber] | None = Field(None, description="The neighbours that it sends to, if not all")
+
+    @property
+    def targets(self) -> list[int]:
+        return list(self.neighbours) if self.listeners is None else self.listeners
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
         shape = self.scaling.to_user.shape
         if len(shape) != 2 or not 0 < shape[0] == shape[1] <= MAX_FEATURES or self.scaling.to_scaled.shape != shape:
             raise ValueError("scaling should hold two square matrices of one size")
-        if [link.source for link in self.links] != list(self.neighbours) or self.spec.topology.nodes is None:
+        linked = {*(link.source for link in self.links), *(self.listeners or ())}
+        if linked != set(self.neighbours) or self.spec.topology.nodes is None:
             raise ValueError("links should match neighbours, and the spec should be a planned one")
         return self
 

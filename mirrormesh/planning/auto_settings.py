@@ -23,6 +23,8 @@ def shortfall(name: str, spec: Spec, *, smooth: bool) -> str | None:
         return "cannot apply problem.l1, as it has no exact proximal form"
     if problem.start is not None and "start" not in algorithm.handles:
         return "cannot begin at problem.start"
+    if lack := algorithm.links.lacks(spec):
+        return f"cannot work with {lack}"
     return None
 
 

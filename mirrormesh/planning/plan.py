@@ -1,6 +1,7 @@
 """Turns a spec and what is known of its agents' functions into a plan, with every automatic choice made."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Self
 
@@ -14,6 +15,7 @@ from mirrormesh.network.control_messages import Assignment
 from mirrormesh.network.topologies import build_topology, laplacian_of, summarise
 from mirrormesh.planning.auto_settings import check_method, choose_algorithm, tune
 from mirrormesh.planning.geometry import Geometry
+from mirrormesh.planning.link_conditions import link_conditions
 from mirrormesh.planning.pooled_geometry import objective_geometry, objective_summariser, table_geometry
 from mirrormesh.planning.problem_fields import fit_to_features, naming_objectives, objectives_of, without_data
 from mirrormesh.problems.definition import Problem
@@ -65,7 +67,7 @@ class Plan(BaseModel):
         for i, j in self.graph.edges:
             neighbours[i].append(j)
             neighbours[j].append(i)
-        return [sorted(row) for row in neighbours]
+        return [sorted(set(row)) for row in neighbours]
 
     def model(self, agents: Sequence[int] | None = None) -> QuadraticModel:
         """The quadratic model of these agents' problem, or of everyone's."""
@@ -85,6 +87,7 @@ class Plan(BaseModel):
             scaling=self.scaling,
             stiffness=max(self.graph.largest_eigenvalue, 1.0),
             neighbours={j: len(self.neighbours[j]) for j in self.neighbours[agent]},
+            listeners=[j for i, j in self.graph.edges if i == agent] if self.graph.directed else None,
             agent=run.agents[agent],
             links=[link for link in run.links if link.target == agent],
             digest=self.digests[agent],
@@ -99,7 +102,7 @@ class Plan(BaseModel):
             encoding=self.encoding,
             graph=self.graph,
             agents=[Agent(agent=i, rows=rows) for i, rows in enumerate(self.rows)],
-            links=[Link(source=j, target=i) for i, row in enumerate(self.neighbours) for j in row],
+            links=[Link(source=j, target=i) for i, j in sorted((i, j) for j, i in self.graph.links)],
             rows=sum(self.rows),
             stopping_test=self.stopping_test,
             dropped_rows=self.dropped_rows,
@@ -172,14 +175,14 @@ def plan_with(
     check_method(spec, smooth=smooth)
     topology, edges = build_topology(spec.topology, agents, spec.seed)
     for fault in spec.network.faults:
-        fault.check(agents, set(edges))
+        fault.check(agents, set(edges), topology.directed)
 
     geometry = planner(spec)
     spec = choose_algorithm(spec, smooth=smooth, modelled=geometry.curved)
     warnings = check_method(spec, smooth=smooth) + geometry.warnings + (encoding.warnings if encoding else [])
     scaling = geometry.scaling(spec.algorithm)
     landscape = geometry.landscape(spec, scaling, laplacian_of(agents, edges))
-    algorithm, ignored = tune(spec.algorithm, landscape)
+    algorithm, ignored = tune(spec.algorithm, replace(landscape, links=link_conditions(spec, edges, len(features))))
     stop = spec.stop
     if geometry.stopping_test == "subgradient" and stop.tolerance > _LOOSEST_SUBGRADIENT_TEST:
         stop = stop.model_copy(update={"tolerance": _LOOSEST_SUBGRADIENT_TEST})
@@ -194,7 +197,7 @@ def plan_with(
         features=features,
         encoding=encoding,
         dropped_rows=dropped_rows,
-        graph=summarise(edges, landscape.eigenvalues),
+        graph=summarise(edges, landscape.eigenvalues, topology.directed),
         scaling=scaling,
         point=geometry.model.point if geometry.model else None,
         probes=geometry.model.probes if geometry.model else [],

@@ -102,7 +102,9 @@ class World:
         if not sender.alive:
             self._after(LATENCY_SECONDS + incoming.failed(), self._pull, puller, source)
             return
-        frame = sender.rounds.frame_for(puller.rounds.agent, incoming.wanted)
+        frame = sender.rounds.frame_for(
+            puller.rounds.agent, incoming.wanted, incoming.copy_checksum, incoming.counters.down
+        )
         if frame is None:
             sender.polls.append(puller)
             return

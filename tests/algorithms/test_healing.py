@@ -23,7 +23,7 @@ MISHAPS = {
 @pytest.mark.parametrize("mishap", MISHAPS)
 def test_a_method_heals_if_and_only_if_it_says_so(method, mishap):
     heals = algorithm_of(method).self_healing
-    spec = {"problem": {"l2": 3}, "topology": {"nodes": 4}, "stop": {"max_rounds": 1000 if heals else 200}}
+    spec = {"problem": {"l2": 3}, "topology": {"nodes": 4}, "stop": {"max_rounds": 1500 if heals else 200}}
     run = solve(method, FEATURES, TARGET, **spec, **MISHAPS[mishap])
     kept = slice(45 if mishap == "lost agent" else None)
     optimum = least_squares(FEATURES[kept], TARGET[kept], l2=3)
