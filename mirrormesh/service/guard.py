@@ -42,8 +42,8 @@ class Guard:
                 return
             except ClientDisconnect:
                 return
-            if scope["method"] == "HEAD" and scope["path"] == "/healthz":
-                scope = {**scope, "method": "GET"}  # the server keeps its own scope, and so leaves the body out
+            if scope["method"] == "HEAD":
+                scope, send = {**scope, "method": "GET"}, _headers_only(send)
         await self._app(scope, receive, send)
 
     async def _admit_body(self, scope: Scope, receive: Receive, headers: Headers) -> Receive:
@@ -62,6 +62,17 @@ class Guard:
             return unread.pop() if unread else await receive()
 
         return replay
+
+
+def _headers_only(send: Send) -> Send:
+    """Ends the answer with its headers. A route that streams then sees its caller hang up."""
+
+    async def sending(message: Message) -> None:
+        if message["type"] == "http.response.start":
+            await send(message)
+            await send({"type": "http.response.body"})
+
+    return sending
 
 
 def _limited(receive: Receive, headers: Headers, limit_bytes: int) -> Receive:

@@ -90,6 +90,15 @@ def test_event_streams_are_limited_and_a_hang_up_frees_its_place(secured):
     until(lambda: "mirrormesh_event_streams 0.0" in api.get("/metrics").text)
 
 
+def test_head_gives_the_headers_of_get_and_leaves_no_stream_open(secured):
+    api, run = secured.http["coordinator"], start_endless(secured.client)
+    for path in ("/", "/healthz", "/v1/catalog", "/v1/runs/missing"):
+        head, get = api.head(path), api.get(path)
+        assert (head.status_code, head.headers["content-length"]) == (get.status_code, str(len(get.content)))
+    assert api.head(f"/v1/runs/{run.id}/events").headers["content-type"].startswith("text/event-stream")
+    until(lambda: "mirrormesh_event_streams 0.0" in api.get("/metrics", timeout=30).text)
+
+
 def test_a_node_keeps_one_stream_for_each_neighbour(secured):
     path = f"/v1/runs/{start_endless(secured.client).id}/stream"
     node = secured.http["node-0"]

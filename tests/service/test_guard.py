@@ -57,8 +57,9 @@ async def test_public_paths_are_exact(path, status):
     assert (await ask(path=path, options={"token": "s3cret"})).status_code == status
 
 
-async def test_health_answers_head_without_a_token():
-    assert (await ask("HEAD", "/healthz", {"token": "s3cret"})).status_code == 200
+@pytest.mark.parametrize(("path", "status"), [("/healthz", 200), ("/", 200), ("/private", 401)])
+async def test_head_needs_the_token_where_get_does(path, status):
+    assert (await ask("HEAD", path, {"token": "s3cret"})).status_code == status
 
 
 @pytest.mark.parametrize(
