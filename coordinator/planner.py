@@ -1,4 +1,4 @@
-"""Plans a run from wherever its rows are: a data set here, or a file at each site."""
+"""Plans a run from wherever its problem is: a data set here, a file at each site, or the spec itself."""
 
 import asyncio
 import threading
@@ -20,7 +20,8 @@ from mirrormesh.network.control_messages import SiteProbe
 from mirrormesh.network.topologies import stated_agents
 from mirrormesh.planning.auto_settings import check_method
 from mirrormesh.planning.datasets import with_data_defaults
-from mirrormesh.planning.plan import Plan, make_plan, summariser
+from mirrormesh.planning.plan import Plan, make_plan, objectives_summariser, plan_objectives, summariser
+from mirrormesh.planning.problem_fields import without_data
 from mirrormesh.problems.pooled_newton import QuadraticModel, Summariser
 from mirrormesh.problems.shard import ShardSummary
 from mirrormesh.results import Run
@@ -43,11 +44,12 @@ class Planner:
 
     async def plan(self, spec: Spec) -> tuple[Plan, list[str]]:
         """The plan, and for a site_file the nodes that hold it."""
-        spec = with_data_defaults(spec)
+        tabular = spec.problem.tabular
+        spec = with_data_defaults(spec) if tabular else without_data(spec)
         check_method(spec)
         if spec.data.site_file is None:
             async with self._dataset_slots:
-                plan = await asyncio.to_thread(self._plan_dataset, spec)
+                plan = await asyncio.to_thread(self._plan_dataset if tabular else _plan_objectives, spec)
             await self._choose(plan.graph.nodes)
             return plan, []
         absent = []
@@ -56,7 +58,8 @@ class Planner:
             agents, absent = len(self._nodes.reachable()) or 1, self._nodes.silent()
         sites = await self._choose(agents)
         schemas = await self._ask("/v1/site/schema", dict.fromkeys(sites, spec.data), Schema, spec)
-        encoding = agree(dict(zip(sites, schemas, strict=True)), spec.data, binary=get_loss(spec.problem.loss).binary)
+        binary = get_loss(spec.problem.loss, spec.problem.parameters).binary
+        encoding = agree(dict(zip(sites, schemas, strict=True)), spec.data, binary=binary)
         dropped_rows = sum(schema.dropped_rows for schema in schemas)
         probe = self._site_summariser(dict.fromkeys(sites), spec, encoding)
         plan = await _own_thread(partial(make_plan, spec, len(sites), probe, encoding.features, encoding, dropped_rows))
@@ -72,7 +75,7 @@ class Planner:
         return plan, sites
 
     async def shard_bytes(self, plan: Plan, agent: int) -> bytes:
-        if plan.spec.data.site_file is not None:
+        if plan.spec.data.site_file is not None or not plan.spec.problem.tabular:
             return b""
         return await asyncio.to_thread(lambda: self._datasets.cut(plan.spec).shards[agent].to_bytes())
 
@@ -85,8 +88,10 @@ class Planner:
     def _summariser(self, plan: Plan, run: Run) -> Summariser:
         """Of the agents that the run has now, for use in a thread."""
         kept = [agent for agent in run.agents if agent.status != "lost"]
+        if not plan.spec.problem.tabular:
+            return objectives_summariser(plan.spec, [agent.agent for agent in kept])
         if plan.spec.data.site_file is not None and plan.encoding is not None:
-            digests = {agent.node or "": plan.probes[agent.agent].digest for agent in kept}
+            digests = {agent.node or "": plan.digests[agent.agent] for agent in kept}
             return self._site_summariser(digests, plan.spec, plan.encoding)
 
         def from_dataset(x: Array) -> list[ShardSummary]:
@@ -120,7 +125,8 @@ class Planner:
         loop = asyncio.get_running_loop()
 
         def probe(x: Array) -> list[ShardSummary]:
-            request = SiteProbe(data=spec.data, encoding=encoding, loss=spec.problem.loss, x=x)
+            loss, parameters = spec.problem.loss, spec.problem.parameters
+            request = SiteProbe(data=spec.data, encoding=encoding, loss=loss, parameters=parameters, x=x)
             requests = {site: request.model_copy(update={"digest": digest}) for site, digest in digests.items()}
             probes = asyncio.run_coroutine_threadsafe(
                 self._ask("/v1/site/probe", requests, ShardSummary, spec), loop
@@ -149,6 +155,10 @@ class Planner:
                 raise answer
             answers.append(answer)
         return answers
+
+
+def _plan_objectives(spec: Spec) -> Plan:
+    return plan_objectives(spec)[0]
 
 
 async def _own_thread(work: Callable[[], Result]) -> Result:

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from mirrormesh.client import Client
     from mirrormesh.cluster import LocalCluster
     from mirrormesh.errors import MirrormeshError
+    from mirrormesh.problems.cvxpy_objective import CvxpyObjective
+    from mirrormesh.problems.smooth_objective import SmoothObjective
     from mirrormesh.research.continuous_time import integrate
     from mirrormesh.research.linear_rate import analyze
     from mirrormesh.results import Run
@@ -22,9 +24,11 @@ if TYPE_CHECKING:
 __all__ = [
     "Client",
     "Crash",
+    "CvxpyObjective",
     "LocalCluster",
     "MirrormeshError",
     "Run",
+    "SmoothObjective",
     "Spec",
     "analyze",
     "integrate",
@@ -35,9 +39,11 @@ __all__ = [
 _HOMES = {
     "Client": "client",
     "Crash": "simulator",
+    "CvxpyObjective": "problems.cvxpy_objective",
     "LocalCluster": "cluster",
     "MirrormeshError": "errors",
     "Run": "results",
+    "SmoothObjective": "problems.smooth_objective",
     "Spec": "spec",
     "analyze": "research.linear_rate",
     "integrate": "research.continuous_time",

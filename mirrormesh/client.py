@@ -247,7 +247,8 @@ class Client:
             raise ConflictError(f"run {run.id} has no coefficients to predict with: its status is {run.status}")
         if isinstance(rows, str | os.PathLike):
             rows = read_table(Path(rows), read or ReadOptions())
-        return get_loss(run.spec.problem.loss).mean(linear_predictor(rows, run.encoding, run.x))
+        loss = get_loss(run.spec.problem.loss, run.spec.problem.parameters)
+        return loss.mean(linear_predictor(rows, run.encoding, run.x))
 
     def _request(self, method: str, path: str, **parts: Any) -> httpx.Response:
         with self._reaching():

@@ -64,7 +64,8 @@ class Site:
             raise LimitError(
                 f"encoding: a summary is limited to {MAX_FEATURES:,} features; list fewer in data.features"
             )
-        loss, shard = get_loss(request.loss), self.shard(request.data, request.encoding, request.digest)
+        loss = get_loss(request.loss, request.parameters)
+        shard = self.shard(request.data, request.encoding, request.digest)
         if request.x.shape != shard.features.shape[1:]:
             raise DataError(f"x: it should have {shard.features.shape[1]} entries")
         shard.check_target(loss)

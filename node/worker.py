@@ -25,6 +25,7 @@ from mirrormesh.network.control_messages import (
 )
 from mirrormesh.network.control_order import ControlOrder
 from mirrormesh.problems.shard import Shard
+from mirrormesh.problems.sources import Source, objective_of
 from mirrormesh.service.http import async_client, describe_failure, raise_for_detail
 from mirrormesh.service.options import ServiceOptions
 from node.participant import Participant
@@ -89,18 +90,23 @@ class Worker:
 
     def _prepare(self, assignment: Assignment, raw: bytes | bytearray) -> Participant:
         assignment.spec.with_plugin_digests()
-        data, columns = assignment.spec.data, len(assignment.scaling.to_user)
-        if data.site_file is not None and assignment.encoding is not None:
-            shard = self.site.shard(data, assignment.encoding, assignment.digest)
+        try:
+            return Participant(assignment, self._source(assignment, raw), self._options, self._deliver)
+        except SpecError:  # a plug-in's code runs here, and its author needs the traceback
+            log.exception("cannot set the run up", extra={"run": assignment.run})
+            raise
+
+    def _source(self, assignment: Assignment, raw: bytes | bytearray) -> Source:
+        spec, columns = assignment.spec, len(assignment.scaling.to_user)
+        if not spec.problem.tabular:
+            return objective_of(spec.problem, assignment.agent.agent, spec.topology.nodes or 1)
+        if spec.data.site_file is not None and assignment.encoding is not None:
+            shard = self.site.shard(spec.data, assignment.encoding, assignment.digest)
         else:
             shard = Shard.from_bytes(raw, columns, assignment.agent.rows)
         if shard.features.shape != (assignment.agent.rows, columns):
             raise DataError("the data has changed since the run was planned; submit the run again")
-        try:
-            return Participant(assignment, shard, self._options, self._deliver)
-        except SpecError:  # a plug-in's code runs here, and its author needs the traceback
-            log.exception("cannot set the run up", extra={"run": assignment.run})
-            raise
+        return shard
 
     def direct(self, run: str, directive: Directive) -> None:
         participant = self.participant(run)

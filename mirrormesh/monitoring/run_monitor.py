@@ -5,7 +5,7 @@ from typing import NamedTuple
 from mirrormesh.algorithms import ALGORITHMS
 from mirrormesh.arrays import Array
 from mirrormesh.errors import ConflictError, DataError, MirrormeshError
-from mirrormesh.monitoring.convergence import ConvergenceMeter, Reading
+from mirrormesh.monitoring.convergence import Reading, stopping_test_for
 from mirrormesh.monitoring.liveness import UNREACHABLE_SECONDS, LivenessTracker, describe_link, listing, name_of
 from mirrormesh.network.control_messages import REPORT_SECONDS, Report
 from mirrormesh.network.snapshots import VECTORS, Collator, counts_in_range
@@ -38,7 +38,7 @@ class RunMonitor:
         self.liveness = LivenessTracker(run, now)
         self.samples: list[Sample] = []
         members = [agent.agent for agent in self.liveness.members]
-        self._meter = ConvergenceMeter(plan, members)
+        self._meter = stopping_test_for(plan, members)
         self._collator = Collator(members, after_round=-1 if run.x is None else run.round)
         self.candidate: Candidate | None = None
         """While there is one, the driver examines it and passes the outcome to `confirm`."""
@@ -132,7 +132,7 @@ class RunMonitor:
         run.objective, run.gap = sample.objective, sample.gap
         run.consensus_error, run.residual = sample.consensus_error, sample.residual
         xs = self._meter.in_user_units(points)
-        run.x = xs.mean(axis=0).tolist()
+        run.x = self._meter.answer(points).tolist()
         for agent, x, distance in zip(self.liveness.members, xs.tolist(), distances.tolist(), strict=True):
             agent.x, agent.distance = x, distance
 
@@ -161,6 +161,9 @@ class RunMonitor:
 
     def _judge_round(self, round: int, rows: Array, now: float) -> None:
         stop, reading = self.plan.spec.stop, self._meter.read(round, rows)
+        if (why := self._meter.no_answer) is not None:
+            self.end("failed", f"There is no answer: {why.rstrip('.')}.", now)
+            return
         if self._first_length is None:
             self._first_length = max(reading.length, self._meter.optimum_length, 1.0)
         if not reading.finite or reading.length > _BLOW_UP * self._first_length:
@@ -235,7 +238,7 @@ class RunMonitor:
                 raise DataError("No agent is left")
             if len(parts) > 1:
                 raise DataError(f"The survivors are disconnected, in the parts {describe_parts(parts)}")
-            meter = ConvergenceMeter(self.plan, survivors)
+            meter = stopping_test_for(self.plan, survivors)
         except DataError as error:
             for agent in overdue:
                 agent.status = "unreachable"
@@ -260,5 +263,5 @@ class RunMonitor:
 
     def _without(self, agents: list[int]) -> str:
         lost = (self.run.agents[number] for number in agents)
-        shards = ", ".join(f"the shard of {name_of(agent)}, {agent.rows:,} rows" for agent in lost)
-        return f"Missing from the answer: {shards}."
+        parts = (f"the shard of {name_of(a)}, {a.rows:,} rows" if a.rows else f"all of {name_of(a)}" for a in lost)
+        return f"Missing from the answer: {', '.join(parts)}."

@@ -3,7 +3,7 @@
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BaseModel, Field, model_validator
+from pydantic import AfterValidator, BaseModel, Field, JsonValue, model_validator
 
 from mirrormesh._base.limits import MAX_AGENTS, MAX_FEATURES, MAX_ROUNDS
 from mirrormesh._base.strict_model import Strict
@@ -134,5 +134,6 @@ class SiteProbe(Strict):
     data: DataSpec
     encoding: Encoding
     loss: Name
+    parameters: JsonValue = Field({}, description="The loss's constants")
     x: Packed
     digest: Name | None = Field(None, description="From the first probe; the node refuses if its rows have changed")

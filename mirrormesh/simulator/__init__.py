@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from mirrormesh.errors import SpecError
 from mirrormesh.monitoring.standard_errors import conclude
 from mirrormesh.planning.plan import summariser
+from mirrormesh.problems.objectives import Objective
 from mirrormesh.results import Event, Run, Sample
-from mirrormesh.simulator.inputs import Arrays, prepare
+from mirrormesh.simulator.inputs import Arrays, prepare, prepare_sources
 from mirrormesh.simulator.world import Crash, World
 from mirrormesh.spec import SpecLike, parse_spec
 
@@ -29,14 +30,19 @@ def simulate(
     target: ArrayLike | None = None,
     *,
     shards: Sequence[Arrays] | None = None,
+    objectives: Sequence[Objective] | None = None,
     crashes: Sequence[Crash] = (),
 ) -> Simulation:
     """Run a spec. The same arguments always give the same result, times included.
 
     The data is the spec's (`data.dataset` may be a file's path), or `features` and `target`, which are split as the
     spec says, or `shards`, one (features, target) pair per agent. Arrays get no intercept unless the spec has `data`.
+    In place of data, `objectives` gives each agent a `SmoothObjective` or a `CvxpyObjective`.
+
+        simulate({"problem": {"l1": 100}}).run.x
+        simulate({"problem": {"agents": [{"P": [[1]], "q": [-1]}, {"P": [[1]], "q": [-3]}]}}).run.x     # [2.0]
     """
-    plan, held = prepare(spec, features, target, shards)
+    plan, held = prepare_sources(spec, features, target, shards, objectives)
     for crash in crashes:
         if not 0 <= crash.agent < len(held) or crash.after_seconds < 0 or (crash.for_seconds or 0) < 0:
             raise SpecError(f"crashes: {crash} needs an agent from 0 to {len(held) - 1}, and times from 0 up")
