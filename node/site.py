@@ -9,7 +9,7 @@ from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.errors import DataError, LimitError
 from mirrormesh.losses import get_loss
 from mirrormesh.network.control_messages import SiteProbe
-from mirrormesh.planning.splits import shard_of
+from mirrormesh.planning.shards import shard_of
 from mirrormesh.problems.shard import Shard, ShardSummary
 from mirrormesh.spec import DataSpec
 from mirrormesh.tables import Encoding, Schema, Table, describe, encode, read_table

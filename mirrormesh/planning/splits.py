@@ -1,21 +1,19 @@
 """Deals a table's rows out to the agents."""
 
 from itertools import pairwise
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mirrormesh._base.limits import MAX_AGENTS
-from mirrormesh.arrays import Array
 from mirrormesh.errors import SpecError
 from mirrormesh.network.topologies import stated_agents
+from mirrormesh.planning.shards import shard_of
 from mirrormesh.problems.shard import Shard
 from mirrormesh.spec import Spec, SplitBy
 from mirrormesh.tables import Design
 
 DEFAULT_AGENTS = 10
-_EVERY_ROW = slice(None)
 
 
 def wanted_agents(spec: Spec) -> int | None:
@@ -53,9 +51,3 @@ def split(design: Design, spec: Spec) -> list[Shard]:
             order = np.argsort(design.target, kind="stable")
     bounds = pairwise([0, *np.cumsum(sizes).tolist()])
     return [shard_of(design, slice(*ends) if order is None else order[slice(*ends)]) for ends in bounds]
-
-
-def shard_of(design: Design, rows: slice | NDArray[np.intp] = _EVERY_ROW) -> Shard:
-    """Sparse features stay sparse. There are then more than `MAX_FEATURES`, which planning refuses."""
-    weights, offset = (None if part is None else part[rows] for part in (design.weights, design.offset))
-    return Shard(cast(Array, design.features[rows]), design.target[rows], weights, offset)

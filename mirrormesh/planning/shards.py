@@ -1,0 +1,18 @@
+"""From a table's matrix to a shard. A node imports this, so it loads nothing else of planning."""
+
+from typing import cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mirrormesh.arrays import Array
+from mirrormesh.problems.shard import Shard
+from mirrormesh.tables import Design
+
+_EVERY_ROW = slice(None)
+
+
+def shard_of(design: Design, rows: slice | NDArray[np.intp] = _EVERY_ROW) -> Shard:
+    """Sparse features stay sparse. There are then more than `MAX_FEATURES`, which planning refuses."""
+    weights, offset = (None if part is None else part[rows] for part in (design.weights, design.offset))
+    return Shard(cast(Array, design.features[rows]), design.target[rows], weights, offset)
