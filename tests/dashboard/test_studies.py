@@ -40,6 +40,14 @@ def test_a_study_is_plotted_and_tabled_as_its_csv_has_it(live):
     errors, costs = page.locator(".plot").all()
     expect(errors.locator(".legendtext")).to_have_count(4)
     expect(costs.locator(".point")).to_have_count(4)
+    strokes = "plot => plot.data.filter(({name}) => name).map(({line}) => line)"
+    first, second = [line["color"] for line in costs.evaluate(strokes)]
+    assert [(line["color"], line["dash"]) for line in errors.evaluate(strokes)] == [
+        (colour, dash) for colour in (first, second) for dash in ("solid", "dash")
+    ]
+    expect(page.get_by_role("radio", name="Seconds").last).to_be_checked()
+    page.get_by_role("radio", name="Rounds").last.check()
+    expect(costs.locator(".ytitle")).to_have_text("Rounds")
     assert costs.evaluate("plot => plot.data.flatMap(({y}) => y)") == [int(row["rounds"]) for row in results]
 
     page.get_by_label("algorithm.name").select_option("admm")
@@ -50,6 +58,23 @@ def test_a_study_is_plotted_and_tabled_as_its_csv_has_it(live):
     page.get_by_text("Every run").click()
     expect(live.table("Results").get_by_role("link")).to_have_count(4)
     assert page.locator("main b").count() == 0
+    expect(live.button("Retry failed runs")).to_be_hidden()
+
+
+def test_a_studys_file_runs_with_a_refused_cell_that_can_be_retried_and_gives_a_plot_for_print(live):
+    page = live.open("/new-study")
+    text = f"base: {json.dumps(BASE)}\nvary:\n  topology.nodes: [2, 61]\nseeds: 1\ntarget: 0.01\n"
+    page.get_by_label("Or open").set_input_files({"name": "s.yaml", "mimeType": "text/yaml", "buffer": text.encode()})
+    expect(page.get_by_label("Seeds")).to_have_value("1")
+    live.button("Start study").click()
+    expect(live.status).to_have_text("finished")
+    expect(live.table("Summary")).to_contain_text("Refused")
+    with page.expect_response("**/resume") as answer:
+        live.button("Retry failed runs").click()
+    assert answer.value.json()["attempt"] == 2
+    with page.expect_download() as started:
+        live.button("PDF").click()
+    assert started.value.path().read_bytes().startswith(b"%PDF")
 
 
 def test_a_study_shows_its_progress_and_is_stopped_resumed_and_deleted(live):

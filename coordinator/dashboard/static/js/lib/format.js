@@ -59,5 +59,6 @@ export function readable(value) {
   if (Array.isArray(value)) {
     return shortList(value.map((item) => (typeof item === "object" ? clip(JSON.stringify(item)) : readable(item))));
   }
+  if (typeof value === "object") return clip(JSON.stringify(value));
   return typeof value === "number" && !Number.isInteger(value) ? number(value, 6) : String(value);
 }

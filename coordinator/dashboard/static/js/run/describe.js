@@ -78,8 +78,9 @@ export async function dataNamer(signal) {
 }
 
 export function problem(spec, dataName) {
-  const { loss, parameters, constraint, radius, l1, l2 } = spec.problem;
-  const set = Object.entries({ ...(tabular(spec) && parameters), radius, l1, l2 }).filter(([, value]) => value);
+  const { loss, parameters, constraint, lower, upper, radius, l1, l2 } = spec.problem;
+  const constants = { ...(tabular(spec) && parameters), lower, upper, radius, l1: l1 || null, l2: l2 || null };
+  const set = Object.entries(constants).filter(([, value]) => value != null);
   const terms = [
     tabular(spec) && words(loss),
     constraint !== "none" && constraint,

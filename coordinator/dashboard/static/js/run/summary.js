@@ -24,6 +24,7 @@ const facts = (run, dataName) => [
   run.rows > 0 && count(run.rows, "row"),
   network(run),
   `${words(run.spec.algorithm.mirror)} mirror`,
+  run.spec.algorithm.batch && `batches of ${count(run.spec.algorithm.batch, "row")}`,
   run.spec.algorithm.scaling !== "auto" && `scaling: ${run.spec.algorithm.scaling}`,
   run.stopping_test && `stopping test: ${words(run.stopping_test)}`,
   run.created_at && moment(run.created_at),

@@ -119,6 +119,8 @@ export function dataFields(datasets) {
       generated("Features", "features", "10"),
       generated("Condition number", "condition", "10"),
       generated("Heterogeneity", "heterogeneity", "0"),
+      generated("Noise", "noise", "0.1"),
+      generated("Density", "density", "1"),
     ),
     when(
       from("problem.objective"),

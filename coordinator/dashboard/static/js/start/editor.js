@@ -52,7 +52,7 @@ export function specEditor(spec, fields, { resource, action, rows }) {
 
   async function submit() {
     const { id } = await post(resource, parse(editor.value));
-    location.hash = `#/${resource}/${id}`;
+    if (start.isConnected) location.hash = `#/${resource}/${id}`; // planning can outlast the visit to this page
   }
 
   display();

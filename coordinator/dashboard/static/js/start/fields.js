@@ -64,6 +64,7 @@ const methodFields = ({ algorithms, mirrors }) => [
     ...named("diagonal", "none"),
   ]),
   quantity("Step", "algorithm.step", "auto"),
+  when(tabular, quantity("Rows in a batch", "algorithm.batch", "all")),
   quantity("Tolerance", "stop.tolerance", "1e-9"),
   quantity("Most rounds", "stop.max_rounds", "20000"),
 ];

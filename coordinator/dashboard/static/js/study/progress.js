@@ -1,14 +1,15 @@
 // The top of a study's page: how far it has come, and what can be done with it.
 
 import { button } from "../lib/actions.js";
-import { post, remove } from "../lib/api.js";
+import { get, post, remove } from "../lib/api.js";
 import { h, notice, show } from "../lib/dom.js";
 import { count, integer, moment, number } from "../lib/format.js";
 import { badge, finished } from "../run/describe.js";
 
-export function progress({ id, name, spec, created_at, version }) {
+export function progress({ id, name, spec, created_at, version }, signal) {
   const stop = button("Stop", () => post(`studies/${id}/stop`), { class: "danger" });
   const resume = button("Resume", () => post(`studies/${id}/resume`));
+  const retry = button("Retry failed runs", () => post(`studies/${id}/resume`), { hidden: true });
   const discard = button("Delete", async () => {
     if (!confirm(`Delete study ${id} and its results? Its runs stay. This cannot be undone.`)) return;
     await remove(`studies/${id}`);
@@ -34,11 +35,16 @@ export function progress({ id, name, spec, created_at, version }) {
           h("div.row", h("h2.title", name ?? "Study"), status, h("span.id.muted", id)),
           h("p.muted", facts.join(" · ")),
         ),
-        h("div.row", stop, resume, discard),
+        h("div.row", stop, resume, retry, discard),
       ),
       h("div.row", bar, tally),
       messages,
     ),
+    async offerRetry(study) {
+      const incomplete = finished(study) && study.done === study.total && study.reached < study.total;
+      const { results } = incomplete ? await get(`studies/${id}/results`, signal) : { results: [] };
+      retry.hidden = !results.some(({ status }) => status === "failed" || status === "refused");
+    },
     update(study) {
       const { done, total, reached, current_run: run, reason, warnings } = study;
       show(status, badge(study.status));
@@ -53,7 +59,7 @@ export function progress({ id, name, spec, created_at, version }) {
       resume.hidden = !finished(study) || done === total;
       show(
         messages,
-        reason && notice(study.status === "failed" ? "bad" : "", "", reason),
+        reason && study.status !== "finished" && notice(study.status === "failed" ? "bad" : "", "", reason),
         warnings.map((warning) => notice("warn", "Warning:", warning)),
       );
     },

@@ -34,11 +34,18 @@ function filters(paths, changed) {
   };
 }
 
+/** Faults cost time, and compression saves bytes, often in the very same rounds. */
+function firstAxis(paths) {
+  const varies = (setting) => paths.some((path) => path.startsWith(setting));
+  if (varies("network.faults")) return "seconds";
+  return varies("network.compression") ? "bytes_sent" : "rounds";
+}
+
 export async function studyView(root, signal, id) {
   const first = await get(`studies/${id}`, signal);
   const paths = Object.keys(first.spec.vary);
   const measure = capital(first.spec.measure);
-  let against = "rounds";
+  let against = firstAxis(paths);
   let loaded = { cells: [], curves: [], against };
   let asked = 0;
 
@@ -47,18 +54,19 @@ export async function studyView(root, signal, id) {
     against = axis;
     reload();
   };
-  const top = progress(first);
+  const top = progress(first, signal);
   const filter = filters(paths, plot);
   const errors = chart({ title: measure, axes: COSTS, axis: against, figure: errorFigure, chosen }, signal);
-  const costs = chart({ title: "Cost of the target", axes: COSTS, axis: "rounds", figure: costFigure }, signal);
+  const costs = chart({ title: "Cost of the target", axes: COSTS, axis: against, figure: costFigure }, signal);
   const summaries = summaryTable(paths);
   const runs = resultsTable(paths, reload);
   const files = downloads(first, signal);
 
   function plot() {
     const curves = loaded.curves.filter(({ settings }) => filter.admits(settings));
-    errors.draw({ curves, against: loaded.against, paths, measure });
-    costs.draw({ summary: loaded.cells.filter(filter.admits), paths });
+    const { cells } = loaded;
+    errors.draw({ curves, cells, against: loaded.against, paths, measure });
+    costs.draw({ summary: cells.filter(filter.admits), cells, paths });
   }
 
   async function load() {
@@ -85,13 +93,14 @@ export async function studyView(root, signal, id) {
     files.element,
     runs.element,
   );
-  let done;
+  let shown;
   // It goes on after the end too, as a stopped study can be resumed.
   async function update() {
     const study = await get(`studies/${id}`, signal);
     top.update(study);
-    if (study.done !== done) await Promise.all([load(), files.update(study)]);
-    done = study.done;
+    const stage = [study.attempt, study.done, study.status].join();
+    if (stage !== shown) await Promise.all([load(), files.update(study), top.offerRetry(study)]);
+    shown = stage;
   }
   await poll(update, POLL_MS, signal);
 }

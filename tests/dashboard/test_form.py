@@ -1,0 +1,59 @@
+"""Each kind of data and problem, set up in the form alone and solved on real nodes."""
+
+import gzip
+import io
+import re
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from playwright.sync_api import expect
+
+pytestmark = pytest.mark.slow
+
+
+def fill(page, fields):
+    for label, value in fields.items():
+        control = page.locator("label.field:visible", has=page.get_by_text(label, exact=True)).locator("input, select")
+        if control.evaluate("control => control.tagName") == "SELECT":
+            control.select_option(label=value)
+        else:
+            control.fill(value)
+
+
+def upload(visit, name, content, **options):
+    page = visit.open("/new")
+    page.get_by_text("How to read the file").click()
+    fill(page, options)
+    page.get_by_label("Upload a table").set_input_files({"name": name, "mimeType": "text/plain", "buffer": content})
+    expect(page.get_by_text(re.compile(rf"{name} has \d+ rows"))).to_be_visible()
+
+
+def solve(visit, fields):
+    """The coefficients that the page shows."""
+    fill(visit.page, fields)
+    visit.button("Start run").click()
+    expect(visit.status).to_have_text("converged")
+    return [float(row[1]) for row in visit.cells("Coefficients")]
+
+
+def test_a_packed_table_with_no_header_is_fitted_with_its_weights_and_its_positive_class(live):
+    random = np.random.default_rng(0)
+    x, weights = random.normal(size=120), random.integers(1, 5, size=120)
+    ill = x + random.logistic(size=120) > 0
+    lines = [f"{a} {w} {'ill' if y else 'well'}\n" for a, w, y in zip(x, weights, ill, strict=True)]
+    upload(live, "ward.txt.gz", gzip.compress("".join(lines).encode()), **{"Header row (0: none)": "0"})
+    shown = solve(live, {"Weights": "column 2", "Loss": "logistic", "Positive class": "ill"})
+    fit = sm.GLM(ill, sm.add_constant(x), sm.families.Binomial(), freq_weights=weights).fit()
+    np.testing.assert_allclose(shown, fit.params, rtol=1e-5)
+    expect(live.page.get_by_text("The modelled class is “ill”, against “well”.")).to_be_visible()
+    expect(live.table("Coefficients").get_by_role("columnheader", name="z", exact=True)).to_be_visible()
+
+
+def test_a_libsvm_file_is_fitted_to_its_label(live):
+    rows = np.random.default_rng(0).normal(size=(40, 2))
+    text = io.StringIO()
+    for a, b in rows:
+        print(1 + 2 * a - 3 * b, f"1:{a} 2:{b}", file=text)
+    upload(live, "rows.libsvm", text.getvalue().encode())
+    assert solve(live, {}) == [1, 2, -3]
