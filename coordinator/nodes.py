@@ -14,14 +14,13 @@ from pydantic import BaseModel, ValidationError
 
 from mirrormesh._base.limits import MAX_AGENTS
 from mirrormesh.errors import BusyError, ConflictError, MirrormeshError, NotFoundError, PeerError, SpecError
-from mirrormesh.network.control_messages import HEARTBEAT_SECONDS, Heartbeat, Iterate
+from mirrormesh.network.control_messages import HEARTBEAT_SECONDS, SILENT_SECONDS, Heartbeat, Iterate
 from mirrormesh.network.control_order import VersionCounter
 from mirrormesh.service.http import async_client, describe_failure, raise_for_detail
 from mirrormesh.service.options import ServiceOptions, is_loopback
 
 log = logging.getLogger(__name__)
 
-SILENT_SECONDS = 4.0
 SOFTWARE = metadata.version("mirrormesh")
 VERSIONS = VersionCounter(time.time_ns() // 1000)
 """Of this process's messages to nodes. It counts from the time in microseconds, to pass any earlier coordinator."""

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Coroutine
 from datetime import UTC, datetime
 
-from coordinator.nodes import SILENT_SECONDS, Nodes
+from coordinator.nodes import Nodes
 from coordinator.planner import Planner
 from coordinator.store import Store
 from coordinator.supervisor import Supervisor
@@ -19,7 +19,7 @@ from mirrormesh.monitoring.life_cycle import ResumeState, restore_monitor
 from mirrormesh.monitoring.liveness import listing
 from mirrormesh.monitoring.run_controller import RETURN_SECONDS, SAVE_SECONDS
 from mirrormesh.monitoring.run_monitor import RunMonitor
-from mirrormesh.network.control_messages import REPORT_SECONDS
+from mirrormesh.network.control_messages import REPORT_SECONDS, SILENT_SECONDS
 from mirrormesh.planning.plan import Plan
 from mirrormesh.results import Event, Run, RunSummary, Sample
 from mirrormesh.service.notifier import Notifier

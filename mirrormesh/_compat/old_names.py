@@ -51,6 +51,8 @@ NAMES = {
     "mirrormesh.referee:Referee": "mirrormesh.monitoring.run_monitor:RunMonitor",
     "mirrormesh.rounds:Rounds": "mirrormesh.agent.round_machine:RoundMachine",
     "mirrormesh.shard:Probe": "mirrormesh.problems.shard:ShardSummary",
+    "mirrormesh.simulator.world:COMPUTE_SECONDS": "mirrormesh.simulator.peer_network:COMPUTE_SECONDS",
+    "mirrormesh.simulator.world:LATENCY_SECONDS": "mirrormesh.simulator.peer_network:LATENCY_SECONDS",
     "mirrormesh.survey:Prober": "mirrormesh.problems.pooled_newton:Summariser",
     "mirrormesh.survey:Quadratic": "mirrormesh.problems.pooled_newton:QuadraticModel",
     "mirrormesh.survey:survey": "mirrormesh.problems.pooled_newton:pooled_model",

@@ -79,7 +79,7 @@ class Roster:
             if process.boot == self.boots.get(number) or not process.reachable:
                 continue
             if last is None or last[0].boot != process.boot:
-                trouble[number] = f"the node at {process.url} has not yet taken its part"
+                trouble[number] = f"the node{f' at {process.url}' if process.url else ''} has not yet taken its part"
             elif now < last[1]:
                 continue
             assignment = self._monitor.plan.assignment(self._monitor.run, number)

@@ -16,6 +16,8 @@ from mirrormesh.tables import Encoding
 
 HEARTBEAT_SECONDS = 1.0
 REPORT_SECONDS = 0.25
+SILENT_SECONDS = 4.0
+"""After this long with no heartbeat, a node is unreachable."""
 MAX_CONTROL_BYTES = 64 * 2**20
 MAX_SHARD_BYTES = 8 * 2**30
 MAX_TROUBLE_CHARACTERS = 1000
