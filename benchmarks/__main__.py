@@ -1,25 +1,43 @@
 """python -m benchmarks [NAME ...]"""
 
 import argparse
-import json
 import os
 import platform
+import sys
+import time
+import traceback
 from importlib import import_module
 
-NAMES = ("exchange", "rival", "scale", "memory", "large_fit", "rounds", "sweep")
+from benchmarks.markdown import tables
+
+TIMED = ("exchange", "rival", "simulator", "startup", "cores", "scale", "memory", "large_fit")
+COUNTED = ("rounds", "sweep")
+"""These do not depend on the machine, and run only when named."""
+
+
+def _report(name: str) -> bool:
+    print(f"\n## {name}\n", flush=True)
+    began_at = time.monotonic()
+    try:
+        figures = import_module(f"benchmarks.{name}").measure()
+    except Exception:  # the others' figures are still worth having
+        traceback.print_exc()
+        return False
+    print(*tables(figures), f"Measured in {time.monotonic() - began_at:.0f} s.", sep="\n\n", flush=True)
+    return True
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Run these on an idle machine.")
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; all if none is given")
-    names = parser.parse_args().names or NAMES
-    if unknown := set(names) - set(NAMES):
+    choices = f"of {', '.join(TIMED)}, which all run if none is given; or {' or '.join(COUNTED)}"
+    parser.add_argument("names", nargs="*", metavar="NAME", help=choices)
+    names = parser.parse_args().names or TIMED
+    if unknown := set(names) - {*TIMED, *COUNTED}:
         parser.error(f"there is no benchmark {min(unknown)!r}")
-    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}", flush=True)
-    for name in names:
-        figures = import_module(f"benchmarks.{name}").measure()
-        rounded = json.loads(json.dumps(figures), parse_float=lambda text: float(f"{float(text):.4g}"))
-        print(json.dumps({name: rounded}, indent=2), flush=True)
+    machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+    print(f"{machine}, load {os.getloadavg()[0]:.1f} before the start")
+    if failed := [name for name in names if not _report(name)]:
+        sys.exit(f"These failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

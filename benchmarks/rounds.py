@@ -22,6 +22,7 @@ METHODS = {
     "integral_feedback": {},
     "hessian mirror": {"mirror": "hessian"},
     "admm": {"name": "admm"},
+    "accelerated": {"name": "accelerated"},
     "extra": {"name": "extra"},
     "gradient_tracking": {"name": "gradient_tracking"},
 }
@@ -47,9 +48,10 @@ def count_rounds(plan: Plan, shards: Sequence[Shard], limit: int = MAX_ROUNDS) -
     """None if `limit` is not enough. The agents run in lock step, which gives the iterates of a sync run."""
     settings, neighbours, problem = plan.spec.algorithm, plan.neighbours, Problem.of(plan.spec)
     agents = []
-    for shard, row in zip(shards, neighbours, strict=True):
+    for agent, (shard, row) in enumerate(zip(shards, neighbours, strict=True)):
         objective = LocalObjective(shard, problem, plan.scaling, len(shards))
-        context = Context(objective, settings, [len(neighbours[j]) for j in row], plan.graph.largest_eigenvalue)
+        degrees, prepared = [len(neighbours[j]) for j in row], plan.prepared[agent] if plan.prepared else None
+        context = Context(objective, settings, degrees, plan.graph.largest_eigenvalue, prepared=prepared)
         agents.append(ALGORITHMS[settings.name](context))
     links = {link: k for k, link in enumerate((i, j) for i, row in enumerate(neighbours) for j in row)}
     incoming = [np.array([links[j, i] for j in row]) for i, row in enumerate(neighbours)]

@@ -75,7 +75,9 @@ class RoundMachine:
         self._agents = spec.topology.nodes or 1
         self._objective = local_function(shard, spec, assignment.scaling)
         degrees = list(assignment.neighbours.values())
-        context = Context(self._objective, spec.algorithm, degrees, assignment.stiffness, *directions(assignment))
+        context = Context(
+            self._objective, spec.algorithm, degrees, assignment.stiffness, *directions(assignment), assignment.prepared
+        )
         self._name = spec.algorithm.name
         self._snapshots: deque[Array] = deque()
         self._delivered: deque[Array] = deque()

@@ -3,6 +3,7 @@
 from typing import Any
 
 from mirrormesh._base.registry import Registry
+from mirrormesh.algorithms.accelerated import Accelerated
 from mirrormesh.algorithms.admm import Admm
 from mirrormesh.algorithms.base import Algorithm, Context, Landscape
 from mirrormesh.algorithms.baselines import ConstantStep, DiminishingStep
@@ -23,6 +24,7 @@ ALGORITHMS: Registry[type[Algorithm[Any]]] = Registry(
         "extra": Extra,
         "admm": Admm,
         "push_pull": PushPull,
+        "accelerated": Accelerated,
     },
     plug_ins=("mirrormesh.algorithms", Algorithm),
 )

@@ -71,6 +71,8 @@ class Context:
     """For each neighbour, whether its messages come here. One that only listens has zeros in its row of the inbox."""
     tells: Sequence[bool] = ()
     """For each neighbour, whether messages go to it. Both are all true unless the graph is directed."""
+    prepared: Array | None = None
+    """This agent's array from `Algorithm.prepare`."""
 
     @property
     def degree(self) -> int:
@@ -127,6 +129,11 @@ class Algorithm(ABC, Generic[S]):
     @abstractmethod
     def tune(cls, settings: AlgorithmSpec, landscape: Landscape) -> dict[str, float]:
         """An automatic value for each setting that it uses. A value that the user gave takes precedence."""
+
+    @classmethod
+    def prepare(cls, settings: AlgorithmSpec, landscape: Landscape) -> list[Array]:
+        """An array for each agent, where the settings that all share are not enough. It gets what `tune` gets."""
+        return []
 
     @abstractmethod
     def init(self) -> S: ...

@@ -37,7 +37,7 @@ def _spectrum(laplacian: Array) -> tuple[float, float]:
     return float(values[1]), float(values[-1])
 
 
-def _radius(b: Array, c: Array) -> Array:
+def largest_root(b: Array, c: Array) -> Array:
     """The larger modulus of the roots of μ² - bμ + c."""
     discriminant = b * b - 4 * c
     return np.where(discriminant < 0, np.sqrt(np.abs(c)), (np.abs(b) + np.sqrt(np.abs(discriminant))) / 2)
@@ -78,7 +78,7 @@ class Mixing(Algorithm[S]):
         slowest = np.abs(1 - typical)
         with np.errstate(all="ignore"):
             for value, descent in modes:
-                slowest = np.maximum(slowest, _radius(*cls.recurrence(1 - gains * value, descent)))
+                slowest = np.maximum(slowest, largest_root(*cls.recurrence(1 - gains * value, descent)))
         row, column = np.unravel_index(slowest.argmin(), slowest.shape)
         step = steps[row] * (1 if isinstance(settings.step, float) else landscape.links.activity)
         return {"step": float(step), "consensus_gain": float(gains[column])}

@@ -17,13 +17,19 @@ import numpy as np
 from mirrormesh.algorithms.base import Landscape
 
 
+def mixing_speed(landscape: Landscape) -> float:
+    """s, for two agents or more."""
+    degrees = np.diag(landscape.laplacian)
+    gap = min(float(np.linalg.eigvalsh(landscape.laplacian / np.sqrt(np.outer(degrees, degrees)))[1]), 1.0)
+    return math.sqrt(gap * (2 - gap))
+
+
 def choose_penalty(landscape: Landscape) -> tuple[float, float]:
     """The penalty and the relaxation."""
     degrees = np.diag(landscape.laplacian)
     if len(degrees) == 1:
         return 1.0, 1.0
-    gap = min(float(np.linalg.eigvalsh(landscape.laplacian / np.sqrt(np.outer(degrees, degrees)))[1]), 1.0)
-    squared = gap * (2 - gap)
+    squared = mixing_speed(landscape) ** 2
     degree = 1 / float(np.mean(1 / degrees))  # the harmonic mean, so that a hub does not starve its leaves
     penalty = (1 + 0.3 * squared) * landscape.typical_curvature / (degree * math.sqrt(squared))
     return penalty, 1.95 - 0.35 * squared

@@ -59,6 +59,7 @@ class Assignment(Strict):
     agent: Agent
     links: list[Link]
     digest: Name | None = Field(None, description="Of the site's rows, when the run was planned")
+    prepared: Packed | None = Field(None, description="What the algorithm made for this agent in planning")
     version: Version | None = None
     listeners: list[AgentNumber] | None = Field(None, description="The neighbours that it sends to, if not all")
 

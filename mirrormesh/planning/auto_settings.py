@@ -5,6 +5,7 @@ import math
 from mirrormesh._base.plugin_errors import blame
 from mirrormesh.algorithms import ALGORITHMS, Landscape
 from mirrormesh.algorithms.mirrors import MIRRORS
+from mirrormesh.arrays import Array
 from mirrormesh.errors import SpecError
 from mirrormesh.losses import get_loss, is_smooth
 from mirrormesh.spec import AlgorithmSpec, Spec
@@ -125,3 +126,11 @@ def tune(settings: AlgorithmSpec, landscape: Landscape) -> tuple[AlgorithmSpec, 
     if settings.adaptive == "auto":
         filled["adaptive"] = algorithm.adapts and not (landscape.modelled or isinstance(settings.penalty, float))
     return settings.model_copy(update=filled), warnings
+
+
+def prepare_agents(settings: AlgorithmSpec, landscape: Landscape) -> list[Array]:
+    with blame(f"algorithm.name: {settings.name} failed in prepare()"):
+        prepared = ALGORITHMS[settings.name].prepare(settings, landscape)
+    if len(prepared) not in (0, len(landscape.laplacian)):
+        raise SpecError(f"algorithm.name: {settings.name}'s prepare() should give one array for each agent, or none")
+    return prepared

@@ -13,7 +13,7 @@ from mirrormesh.errors import LimitError
 from mirrormesh.losses import get_loss, is_smooth
 from mirrormesh.network.control_messages import Assignment
 from mirrormesh.network.topologies import build_topology, laplacian_of, summarise
-from mirrormesh.planning.auto_settings import check_method, choose_algorithm, tune
+from mirrormesh.planning.auto_settings import check_method, choose_algorithm, prepare_agents, tune
 from mirrormesh.planning.geometry import Geometry
 from mirrormesh.planning.link_conditions import link_conditions
 from mirrormesh.planning.pooled_geometry import objective_geometry, objective_summariser, table_geometry
@@ -53,6 +53,8 @@ class Plan(BaseModel):
     """The answer, where it is known without a pooled model. It is for plots only."""
     frame: Scaling | None = None
     """The coordinates that the subgradient test measures in, if they are not those of `scaling`."""
+    prepared: list[Packed] = []
+    """From `Algorithm.prepare`: one array for each agent, or none."""
 
     @model_validator(mode="after")
     def _one_entry_per_agent(self) -> Self:
@@ -91,6 +93,7 @@ class Plan(BaseModel):
             agent=run.agents[agent],
             links=[link for link in run.links if link.target == agent],
             digest=self.digests[agent],
+            prepared=self.prepared[agent] if self.prepared else None,
         )
 
     def new_run(self, run_id: str) -> Run:
@@ -207,4 +210,5 @@ def plan_with(
         stopping_test=geometry.stopping_test,
         reference=geometry.reference,
         frame=geometry.frame,
+        prepared=prepare_agents(spec.algorithm, landscape),
     )

@@ -62,6 +62,9 @@ class Proximal:
     def _slope(self, pull: Array, x: Array) -> Array:
         return self._objective.gradient(x) + self.weight * x - pull
 
+    def _hessian(self, x: Array) -> Array:
+        return self._objective.hessian(x)
+
     def _search(self, pull: Array, x: Array, goal: Array, slope: Array) -> Array:
         """Halve the move while it ends on a steep rise. Slopes keep the digits that values would cancel."""
         for _ in range(_MAX_HALVINGS):
@@ -75,7 +78,7 @@ class Proximal:
         objective, kept = self._objective, self._kept
         if kept is None or not objective.quadratic or kept.agents != objective.agents:
             agents = objective.agents
-            factor = _factor(objective.hessian(x), self.weight)
+            factor = _factor(self._hessian(x), self.weight)
             kept = self._kept = _Metric(agents, factor, np.asarray(np.linalg.inv(factor), np.float64))
         return kept
 

@@ -19,7 +19,7 @@ MISHAPS = {
 }
 
 
-@pytest.mark.parametrize("method", EXACT)
+@pytest.mark.parametrize("method", [method for method in EXACT if method != "accelerated"])  # see test_accelerated
 @pytest.mark.parametrize("mishap", MISHAPS)
 def test_a_method_heals_if_and_only_if_it_says_so(method, mishap):
     heals = algorithm_of(method).self_healing
