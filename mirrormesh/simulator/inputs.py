@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.errors import DataError, LimitError, SpecError
 from mirrormesh.network.topologies import stated_agents
-from mirrormesh.planning.datasets import BUILTIN, builtin_table, design_of, with_data_defaults
+from mirrormesh.planning.datasets import BUILTIN, builtin_table, default_data_warnings, design_of, with_data_defaults
 from mirrormesh.planning.generated import generate
 from mirrormesh.planning.plan import Plan, make_plan, plan_objectives, summariser
 from mirrormesh.planning.splits import split
@@ -71,6 +71,7 @@ def prepare_sources(
 
 
 def _from_table(spec: Spec) -> tuple[Plan, list[Shard]]:
+    warnings = default_data_warnings(spec)
     spec = with_data_defaults(spec)
     name = spec.data.dataset
     if spec.data.generate is not None:
@@ -78,11 +79,14 @@ def _from_table(spec: Spec) -> tuple[Plan, list[Shard]]:
     elif name is None:
         raise SpecError("data.site_file: the simulator has no sites; give data.dataset a file's path")
     elif name in BUILTIN or Path(name).is_file():
-        design, encoding = design_of(builtin_table(name) if name in BUILTIN else read_table(Path(name)), spec)
+        table = builtin_table(name) if name in BUILTIN else read_table(Path(name), spec.data.read)
+        design, encoding = design_of(table, spec)
     else:
         raise SpecError(f"data.dataset: {name!r} is neither a file nor one of {', '.join(BUILTIN)}")
     held = split(design, spec)
-    return make_plan(spec, len(held), summariser(held, spec), encoding.features, encoding, design.dropped_rows), held
+    plan = make_plan(spec, len(held), summariser(held, spec), encoding.features, encoding, design.dropped_rows)
+    plan.warnings += warnings
+    return plan, held
 
 
 def _shard(features: ArrayLike | None, target: ArrayLike | None, spec: Spec) -> Shard:
