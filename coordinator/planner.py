@@ -19,7 +19,7 @@ from mirrormesh.monitoring.standard_errors import conclude
 from mirrormesh.network.control_messages import SiteProbe
 from mirrormesh.network.topologies import stated_agents
 from mirrormesh.planning.auto_settings import check_method
-from mirrormesh.planning.datasets import with_data_defaults
+from mirrormesh.planning.datasets import default_data_warnings, with_data_defaults
 from mirrormesh.planning.plan import Plan, make_plan, objectives_summariser, plan_objectives, summariser
 from mirrormesh.planning.problem_fields import without_data
 from mirrormesh.problems.pooled_newton import QuadraticModel, Summariser
@@ -45,12 +45,14 @@ class Planner:
     async def plan(self, spec: Spec) -> tuple[Plan, list[str]]:
         """The plan, and for a site_file the nodes that hold it."""
         tabular = spec.problem.tabular
+        warnings = default_data_warnings(spec) if tabular else []
         spec = with_data_defaults(spec) if tabular else without_data(spec)
         check_method(spec)
         if spec.data.site_file is None:
             async with self._dataset_slots:
                 plan = await asyncio.to_thread(self._plan_dataset if tabular else _plan_objectives, spec)
             await self._choose(plan.graph.nodes)
+            plan.warnings += warnings
             return plan, []
         absent = []
         if not (agents := stated_agents(spec.topology)):
@@ -77,7 +79,7 @@ class Planner:
     async def shard_bytes(self, plan: Plan, agent: int) -> bytes:
         if plan.spec.data.site_file is not None or not plan.spec.problem.tabular:
             return b""
-        return await asyncio.to_thread(lambda: self._datasets.cut(plan.spec).shards[agent].to_bytes())
+        return await asyncio.to_thread(lambda: self._datasets.cut(plan.spec, plan.encoding).shards[agent].to_bytes())
 
     async def examine(self, plan: Plan, run: Run, candidate: Candidate) -> QuadraticModel:
         return await _own_thread(partial(candidate.examine, plan, self._summariser(plan, run)))
@@ -95,7 +97,7 @@ class Planner:
             return self._site_summariser(digests, plan.spec, plan.encoding)
 
         def from_dataset(x: Array) -> list[ShardSummary]:
-            shards = self._datasets.cut(plan.spec).shards
+            shards = self._datasets.cut(plan.spec, plan.encoding).shards
             return summariser([shards[agent.agent] for agent in kept], plan.spec)(x)
 
         return from_dataset
