@@ -54,7 +54,7 @@ def show_progress(run: Run, updates: Iterable[Run | Sample | Event]) -> Run:
     """Show a run's updates until they end, and return the last state of the run."""
     with working(f"Run {run.id}: {_describe(run)}") as status:
         console = status.console if status else Console(stderr=True)
-        next_line_at, stalled, waiting = PLAIN_PROGRESS_SECONDS, None, False
+        next_line_at, stalled, waiting = PLAIN_PROGRESS_SECONDS, None, None
         for update in updates:
             if isinstance(update, Event) and update.kind not in ("queued", "started", "stalled", "ended"):
                 _say(console, f"{update.seconds:.1f} s, round {update.round:,}: {update.message}", "cyan")
@@ -69,10 +69,10 @@ def show_progress(run: Run, updates: Iterable[Run | Sample | Event]) -> Run:
                 continue
             if run.stalled and (not stalled or run.elapsed_seconds >= next_line_at):
                 _say(console, f"stalled: {run.stalled}")
-            if (run.status == "queued" and not waiting) or (run.elapsed_seconds >= next_line_at and not run.finished):
+            if (run.waiting and run.waiting != waiting) or (run.elapsed_seconds >= next_line_at and not run.finished):
                 _say(console, _progress(run))
                 next_line_at = run.elapsed_seconds + PLAIN_PROGRESS_SECONDS
-            stalled, waiting = run.stalled, run.status == "queued"
+            stalled, waiting = run.stalled, run.waiting
     return run
 
 
@@ -143,9 +143,13 @@ def _table(run: Run) -> Table:
             header or ("t" if run.spec.problem.loss == "least_squares" else "z"), justify="right", no_wrap=True
         )
     for row in rows:
-        cells = ("" if (value := getattr(row, field)) is None else format(value, form) for _, field, form in shown)
+        cells = (_number(getattr(row, field), form) for _, field, form in shown)
         table.add_row(Text(printable(row.feature)), *cells)
     return table
+
+
+def _number(value: float | None, form: str) -> str:
+    return "" if value is None else format(value, form).removesuffix(".")
 
 
 def modelled_class(run: Run) -> str | None:
@@ -168,7 +172,7 @@ def _describe(run: Run) -> str:
 
 def _progress(run: Run) -> str:
     if run.status == "queued":
-        return "queued: waiting for its nodes"
+        return f"queued: {run.waiting or 'waiting for its nodes'}"
     return f"round {run.round:,}  {run.elapsed_seconds:.0f} s  {_figures(run)}"
 
 

@@ -1,6 +1,8 @@
 """The options of `fit`, and the spec that they make."""
 
 import csv as csv_format
+import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +20,10 @@ def _choice(text: str) -> Any:
 
 def _column(text: str) -> Any:
     return typer.Option(help=text, metavar="COLUMN")
+
+
+def _bound(side: str) -> Any:
+    return typer.Option(metavar="[FEATURE=]NUMBER", help=f"The {side} bound of a box: for all, or once per feature.")
 
 
 def fit(
@@ -40,8 +46,10 @@ def fit(
     encoding: Annotated[str | None, _choice("Such as cp1252. Default: detected.")] = None,
     sheet: Annotated[str | None, _choice("The workbook's sheet, or the zip's file.")] = None,
     header_row: Annotated[int | None, typer.Option(help="Counted from 1; 0 for none. Default: detected.")] = None,
-    loss: Annotated[str | None, _choice("least_squares (default), logistic, poisson or a plug-in.")] = None,
-    constraint: Annotated[str | None, _choice("none (default), nonnegative or simplex.")] = None,
+    loss: Annotated[
+        str | None, _choice("least_squares (default), logistic, poisson, hinge, huber, quantile or a plug-in.")
+    ] = None,
+    constraint: Annotated[str | None, _choice("none (default), nonnegative, simplex, box or ball.")] = None,
     l2: Annotated[float | None, typer.Option(help="The ridge penalty. Default: 0.")] = None,
     nodes: Annotated[int | None, typer.Option(help="Default: 10, or as the rows and cluster allow.")] = None,
     topology: Annotated[str | None, _choice("Default: cycle.")] = None,
@@ -61,6 +69,15 @@ def fit(
     exposure: Annotated[str | None, _column("Its logarithm is added to the linear predictor.")] = None,
     positive: Annotated[str | None, _choice("The class that is 1. Default: the last in sorted order.")] = None,
     plugins: Plugins = None,
+    l1: Annotated[float | None, typer.Option(help="The lasso penalty. Default: 0.")] = None,
+    lower: Annotated[Names, _bound("lower")] = None,
+    upper: Annotated[Names, _bound("upper")] = None,
+    radius: Annotated[float | None, typer.Option(help="Of a ball that holds the coefficients.")] = None,
+    parameter: Annotated[
+        Names, typer.Option(metavar="NAME=VALUE", help="A constant of the loss, such as quantile=0.9.")
+    ] = None,
+    scaling: Annotated[str | None, _choice("auto (default), diagonal, none, or local to pool nothing.")] = None,
+    name: Annotated[str | None, typer.Option(help="A label for the run.")] = None,
 ) -> None:
     """Fit a model to a table: upload it, run, and print the coefficients."""
     from pydantic import ValidationError
@@ -94,11 +111,22 @@ def fit(
         exposure=exposure,
         positive=positive,
     )
+    problem = _given(
+        loss=loss,
+        constraint=constraint or ("box" if lower or upper else None if radius is None else "ball"),
+        l2=l2,
+        l1=l1,
+        lower=_bounds("--lower", lower),
+        upper=_bounds("--upper", upper),
+        radius=radius,
+        parameters=_assignments("--parameter", parameter),
+    )
     sections = _given(
+        name=name,
         data=data,
-        problem=_given(loss=loss, constraint=constraint, l2=l2),
+        problem=problem,
         topology=_given(kind=topology, nodes=nodes),
-        algorithm=_given(name=algorithm, mirror=mirror),
+        algorithm=_given(name=algorithm, mirror=mirror, scaling=scaling),
         stop=_given(tolerance=tolerance, max_rounds=max_rounds, max_seconds=max_seconds),
         seed=seed,
     )
@@ -110,6 +138,33 @@ def fit(
 
 def _given(**fields: object) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _bounds(option: str, texts: Names) -> object:
+    if texts and len(texts) == 1 and "=" not in texts[0]:
+        return _value(texts[0])
+    return _assignments(option, texts)
+
+
+def _assignments(option: str, texts: Names) -> dict[str, object] | None:
+    """The last sign counts, because a category's feature has one in its name: `ward=b=0`."""
+    if not texts:
+        return None
+    values = {}
+    for text in texts:
+        name, _, value = text.rpartition("=")
+        if not name or name in values:
+            raise SpecError(f"{option}: {text!r} should be NAME=VALUE, with each name given once")
+        values[name] = _value(value)
+    return values
+
+
+def _value(text: str) -> object:
+    """JSON, or a number such as .5, or else the text itself."""
+    for parse in (json.loads, float):
+        with suppress(ValueError, RecursionError):
+            return parse(text)
+    return text
 
 
 def _names(lists: Names) -> Names:

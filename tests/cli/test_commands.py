@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -77,6 +78,18 @@ def test_fit_starts_a_cluster_with_one_node_per_group(grades, tmp_path):
     np.testing.assert_allclose(run.x, sm.OLS(grades.GRADE, grades[["GPA", "TUCE"]]).fit().params, rtol=1e-6)
 
 
+def test_fit_takes_a_lasso_penalty_bounds_and_a_losss_constants(trio, grades, tmp_path):
+    grades.assign(PSI=grades.PSI.map({0: "no", 1: "yes"})).to_csv(tmp_path / "in.csv", index=False)
+    options = ["--loss", "huber", "--parameter", "delta=.4", "--l1", 0.5, "--lower", 0.05, "--upper", "PSI=yes=0.1"]
+    done = mirrormesh("fit", tmp_path / "in.csv", "--target", "GRADE", "--url", trio.url, "--json", *options)
+    assert done.returncode == 0, done.stderr
+    x = cp.Variable(4)
+    errors = sm.add_constant(grades.drop(columns="GRADE")).to_numpy() @ x - grades.GRADE.to_numpy()
+    cost = cp.sum(cp.huber(errors, 0.4)) / 2 + 0.5 * cp.norm1(x[1:])
+    cp.Problem(cp.Minimize(cost), [x[1:] >= 0.05, x[3] <= 0.1]).solve("CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11)
+    np.testing.assert_allclose(Run.model_validate_json(done.stdout).x, x.value, atol=1e-6)
+
+
 def test_fit_at_the_example_sites_gives_the_pooled_answer(trio):
     done = mirrormesh("fit", "wines.csv", "--site-file", "--target", "quality", "--url", trio.url, "--json")
     assert done.returncode == 0, done.stderr
@@ -96,6 +109,7 @@ def test_simulate_warns_and_fails_when_rounds_run_out():
         (["run"], "no answer from http://127.0.0.1"),
         (["run", "no\nsuch.yaml"], r"cannot read no\nsuch.yaml"),
         (["fit", "in.csv", "--target", "y", "--csv", "in.csv"], "would overwrite the data"),
+        (["fit", "in.csv", "--lower", "0", "--lower", "x=1"], "--lower: '0' should be NAME=VALUE"),
         (["simulate", "--csv", "missing/out.csv"], "there is no folder missing"),
     ],
 )
