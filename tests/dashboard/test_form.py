@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from playwright.sync_api import expect
+from sklearn.linear_model import Lasso
 
 pytestmark = pytest.mark.slow
 
@@ -29,12 +30,12 @@ def upload(visit, name, content, **options):
     expect(page.get_by_text(re.compile(rf"{name} has \d+ rows"))).to_be_visible()
 
 
-def solve(visit, fields):
+def solve(visit, fields, table="Coefficients"):
     """The coefficients that the page shows."""
     fill(visit.page, fields)
     visit.button("Start run").click()
     expect(visit.status).to_have_text("converged")
-    return [float(row[1]) for row in visit.cells("Coefficients")]
+    return [float(row[1]) for row in visit.cells(table)]
 
 
 def test_a_packed_table_with_no_header_is_fitted_with_its_weights_and_its_positive_class(live):
@@ -57,3 +58,23 @@ def test_a_libsvm_file_is_fitted_to_its_label(live):
         print(1 + 2 * a - 3 * b, f"1:{a} 2:{b}", file=text)
     upload(live, "rows.libsvm", text.getvalue().encode())
     assert solve(live, {}) == [1, 2, -3]
+
+
+def test_the_lasso_shows_its_zeros_as_zeros(live):
+    rows = np.random.default_rng(0).normal(size=(80, 3))
+    target = rows @ [2, 0.05, -1]
+    text = io.BytesIO()
+    np.save(text, np.column_stack([rows, target]))
+    upload(live, "rows.npy", text.getvalue())
+    fit = Lasso(alpha=20 / len(rows), tol=1e-12).fit(rows, target)
+    assert fit.coef_[1] == 0
+    np.testing.assert_allclose(solve(live, {"Lasso penalty, l1": "20"}), [fit.intercept_, *fit.coef_], rtol=1e-5)
+
+
+def test_the_example_programs_are_solved_and_have_no_gap_to_plot(live):
+    page = live.open("/new")
+    # The mean of the agents' points is (1.5, 1), and the tightest of their constraints is x0 + x1 <= 1.
+    shown = solve(live, {"Agents hold": "a program each, no data", "Tolerance": "1e-6"}, "Solution")
+    assert shown == pytest.approx([0.75, 0.25], abs=1e-4)
+    expect(page.locator(".annotation")).to_contain_text(["Consensus error", "Residual"])
+    expect(page.locator(".annotation", has_text="Gap")).to_have_count(0)

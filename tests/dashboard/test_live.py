@@ -31,6 +31,7 @@ def test_a_run_cut_in_two_stalls_then_heals_and_converges(live):
 
     expect(live.status).to_have_text("stalled")
     expect(page.get_by_role("status").filter(has_text="Stalled.")).to_contain_text("is waiting for agent")
+    expect(page.get_by_text("Stalled.")).to_be_in_viewport()
     cut = page.locator(".link[data-state=cut]")
     expect(cut).to_have_count(2)
     assert {link.get_attribute("aria-label") for link in cut.all()} == {"Link 0 to 3", "Link 1 to 2"}

@@ -190,6 +190,16 @@ def test_compared_runs_are_labelled_by_their_name_or_by_what_differs(idle, keep)
         expect(idle.open(f"/compare/{ids}").locator(".legendtext")).to_have_text(labels)
 
 
+@pytest.mark.slow
+def test_a_legend_of_long_names_leaves_the_axis_clear(idle, keep):
+    for id in "abcdefgh":
+        keep(id, simulate({"name": f"Run {id} " + "of some length " * 4, "stop": {"max_rounds": 2}}))
+    page = idle.open("/compare/a,b,c,d,e,f,g,h")
+    expect(page.locator(".legendtext")).to_have_count(8)
+    title = page.locator(".annotation", has_text="Rounds").last.bounding_box()
+    assert title["y"] + title["height"] < page.locator(".legendtext").first.bounding_box()["y"]
+
+
 def test_arrows_point_at_the_receiver_and_a_scheduled_graph_is_shown_step_by_step(idle, keep):
     edges = [[0, 1], [1, 2], [2, 0], [1, 0]]
     topology = {"kind": "custom", "directed": True, "edges": edges}

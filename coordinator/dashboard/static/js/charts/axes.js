@@ -19,6 +19,15 @@ export function themedLayout(revision) {
   };
 }
 
+/** The room for a legend of these names. Where they do not fit in a row, Plotly makes columns as wide as the widest. */
+export function legendHeight(names, width) {
+  if (names.length < 2) return 0;
+  const widths = names.map((name) => 45 + 7 * name.length);
+  const fits = widths.reduce((a, b) => a + b) <= width;
+  const columns = fits ? names.length : Math.max(1, Math.floor(width / Math.max(...widths)));
+  return 10 + 20 * Math.ceil(names.length / columns);
+}
+
 const ruled = () => ({ gridcolor: colour("grid"), zeroline: false, tickfont: { size: 11 }, ticklabelstandoff: 4 });
 
 /** An axis of rounds, seconds or bytes. */

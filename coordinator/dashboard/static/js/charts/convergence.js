@@ -35,7 +35,7 @@ export function comparisonCharts(signal) {
   function tiled(series, view) {
     const metrics = known(["first_agent_gap", ...METRICS], series);
     const columns = Math.max(1, Math.min(Math.floor(view.width / LEAST_COLUMN_PX), metrics.length > 4 ? 3 : 2));
-    return figure(series, { ...view, metrics, columns, height: 250 * Math.ceil(metrics.length / columns) + 50 });
+    return figure(series, { ...view, metrics, columns, height: 250 * Math.ceil(metrics.length / columns) + 20 });
   }
   return chart({ title: "Convergence", axes: AXES, axis: "round", figure: tiled }, signal);
 }

@@ -1,7 +1,7 @@
 // Turns runs' samples into a Plotly figure: one log-scale panel for each metric.
 
 import { colour } from "../lib/theme.js";
-import { costAxis, logAxis, themedLayout } from "./axes.js";
+import { costAxis, legendHeight, logAxis, themedLayout } from "./axes.js";
 import { marks, marksLegend } from "./marks.js";
 import { literal } from "./plotly.js";
 
@@ -15,7 +15,6 @@ const METRICS = {
 export const AXES = { round: "Rounds", seconds: "Seconds", bytes: "Bytes received", bytes_sent: "Bytes sent" };
 
 const BUCKETS = 600;
-const LEGEND_PX = 30;
 const [ROW_GAP_PX, COLUMN_GAP] = [36, 0.07];
 const MARGIN = { l: 56, r: 18, t: 26, b: 44 };
 
@@ -54,15 +53,19 @@ function whyEmpty(series, metric, axis) {
 }
 
 /** `series` are `{name, colour, run, samples, timeline}`. Several share the panels and get a legend. */
-export function figure(series, { metrics, columns, axis, height, zoomed }) {
+export function figure(series, { metrics, columns, axis, width, height, zoomed }) {
   const shared = series.length > 1;
+  const legend = legendHeight(
+    series.map(({ name }) => name),
+    width - MARGIN.l - MARGIN.r,
+  );
   const rows = Math.ceil(metrics.length / columns);
   const rowGap = ROW_GAP_PX / (height - MARGIN.t - MARGIN.b);
   const span = (i, n, gap) => [(i * (1 + gap)) / n, Math.min(1, ((i + 1) * (1 + gap)) / n - gap)];
   const layout = {
     ...themedLayout(axis),
-    height,
-    margin: { ...MARGIN, b: MARGIN.b + (shared ? LEGEND_PX : 0) },
+    height: height + legend,
+    margin: { ...MARGIN, b: MARGIN.b + legend },
     showlegend: shared,
     annotations: [],
     shapes: [],
@@ -83,7 +86,7 @@ export function figure(series, { metrics, columns, axis, height, zoomed }) {
         xaxis: x,
         yaxis: y,
         legendgroup: `${s}`,
-        showlegend: shared && metric === "consensus_error", // Plotly lists no empty curve, and every run has this one,
+        showlegend: shared && metric === "consensus_error", // Plotly lists no empty curve, and every run has this one
       })),
     );
     layout[x.replace("x", "xaxis")] = {

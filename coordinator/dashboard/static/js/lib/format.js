@@ -36,15 +36,17 @@ export const percent = (share) => (share > 0 && share < 0.01 ? "<1%" : `${Math.r
 
 const dates = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 
-export const moment = (iso) => (iso ? dates.format(new Date(iso)) : NONE);
+export const moment = (iso) => (iso ? dates.format(new Date(iso)).replaceAll(" ", "\u00a0") : NONE);
 
-const ACRONYMS = ["admm", "extra", "nids", "choco"];
+const SPELLINGS = new Map([
+  ...["admm", "extra", "nids", "choco"].map((acronym) => [acronym, acronym.toUpperCase()]),
+  ["push_pull", "push-pull"],
+]);
 
-export const words = (identifier) =>
-  ACRONYMS.includes(identifier) ? identifier.toUpperCase() : identifier.replaceAll("_", " ");
+export const words = (identifier) => SPELLINGS.get(identifier) ?? identifier.replaceAll("_", " ");
 
 /** Starts a sentence, unless its first word is an identifier such as `constant_step`. */
-export const capital = (text) => text.replace(/^[a-z](?=[a-z]*(?:[ ,:]|$))/, (letter) => letter.toUpperCase());
+export const capital = (text) => text.replace(/^[a-z](?=[a-z]*(?:[ ,:-]|$))/, (letter) => letter.toUpperCase());
 
 export function shortList(items, most = 6, total = items.length) {
   const rest = total - most;

@@ -77,7 +77,7 @@ export function networkPanel(first, refresh, signal) {
   );
   const stall = h("div", { role: "status" });
   const list = h("ul.faults", { "aria-label": "Faults" });
-  const inForce = h("div.stack.tight", h("h3", "Faults"), list, stall);
+  const inForce = h("div.stack.tight", h("h3", "Faults"), list);
   const element = h(
     "section.card.stack",
     h(
@@ -94,6 +94,7 @@ export function networkPanel(first, refresh, signal) {
         drawing.element,
         !showsLinks(graph) && h("p.muted", "The links are too many to draw. Select an agent to reach its own."),
         legend(),
+        stall,
       ),
       h("div.stack", details.element, inForce),
     ),

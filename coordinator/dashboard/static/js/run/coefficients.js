@@ -3,7 +3,7 @@
 import { get } from "../lib/api.js";
 import { card, h, show, table } from "../lib/dom.js";
 import { count, integer, number } from "../lib/format.js";
-import { finished } from "./describe.js";
+import { finished, tabular } from "./describe.js";
 
 export const MOST_COEFFICIENTS = 200;
 
@@ -50,12 +50,13 @@ function testedTable(run, rows) {
   return list.element;
 }
 
-export function coefficients(signal) {
-  const plain = table("Coefficients", ["Feature", "#Value"], "No estimate so far.");
+export function coefficients({ spec }, signal) {
+  const [title, entry] = tabular(spec) ? ["Coefficients", "Feature"] : ["Solution", "Variable"];
+  const plain = table(title, [entry, "#Value"], "No estimate so far.");
   const note = h("p.muted");
   let tests = null;
   return {
-    element: card("Coefficients", note, plain.element),
+    element: card(title, note, plain.element),
     update({ run }) {
       show(note, notes(run).filter(Boolean).join(" "));
       plain.update(largest(estimates(run)).map(({ feature, value }) => [feature, number(value, 6)]));

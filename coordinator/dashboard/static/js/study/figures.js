@@ -1,6 +1,6 @@
 // A study's plots: the error along the way, and the cost of reaching the target.
 
-import { costAxis, logAxis, SERIES_COLOURS, themedLayout } from "../charts/axes.js";
+import { costAxis, legendHeight, logAxis, SERIES_COLOURS, themedLayout } from "../charts/axes.js";
 import { literal } from "../charts/plotly.js";
 import { h } from "../lib/dom.js";
 import { integer, words } from "../lib/format.js";
@@ -10,6 +10,7 @@ export const COSTS = { rounds: "Rounds", seconds: "Seconds", bytes_sent: "Bytes 
 
 const DASHES = ["solid", "dash", "dot", "dashdot"];
 const MOST_SERIES = 24;
+const MARGIN = { l: 64, r: 18, t: 20, b: 56 };
 
 /** A value of a varied setting. A number says little without the setting's name. */
 const phrase = (path, value) => (typeof value === "string" ? value : `${words(path.split(".").at(-1))} ${value}`);
@@ -31,13 +32,14 @@ function strokes(paths, cells) {
   };
 }
 
-function frame(revision, names, xaxis, yaxis, whenEmpty) {
-  const legendRows = Math.ceil(Math.min(names, MOST_SERIES) / 2);
+function frame({ revision, data, width }, xaxis, yaxis, whenEmpty) {
+  const names = data.map(({ name }) => name).filter(Boolean);
+  const legend = legendHeight(names, width - MARGIN.l - MARGIN.r);
   return {
     ...themedLayout(revision),
-    height: 330 + 20 * legendRows,
-    margin: { l: 64, r: 18, t: 20, b: 60 + 20 * legendRows },
-    showlegend: names > 1,
+    height: 330 + legend,
+    margin: { ...MARGIN, b: MARGIN.b + legend },
+    showlegend: names.length > 1,
     xaxis: { ...xaxis, visible: !whenEmpty },
     yaxis: { ...yaxis, visible: !whenEmpty },
     annotations: whenEmpty ? [{ text: whenEmpty, xref: "paper", yref: "paper", showarrow: false }] : [],
@@ -50,7 +52,7 @@ const key = (meaning, series) => [
 ];
 
 /** Each combination's median over the seeds, in a band from `low` to `high`. */
-export function errorFigure({ curves, cells, against, paths, measure }) {
+export function errorFigure({ curves, cells, against, paths, measure }, { width }) {
   const stroke = strokes(paths, cells);
   const shown = curves.slice(0, MOST_SERIES);
   const data = shown.flatMap(({ settings, x, median, low, high }, i) => {
@@ -74,13 +76,13 @@ export function errorFigure({ curves, cells, against, paths, measure }) {
   const yaxis = { ...logAxis(values), title: { text: measure } };
   return {
     data,
-    layout: frame(against, shown.length, xaxis, yaxis, !values.length && "No run has ended with a curve"),
+    layout: frame({ revision: against, data, width }, xaxis, yaxis, !values.length && "No run has ended with a curve"),
     key: key("Medians over the seeds, with their intervals.", curves.length),
   };
 }
 
 /** The median cost of each combination, against one varied setting: a numeric one if there is any. */
-export function costFigure({ summary, cells, paths }, { axis: cost }) {
+export function costFigure({ summary, cells, paths }, { axis: cost, width }) {
   const numeric = paths.findLast((path) => summary.every((row) => typeof row[path] === "number"));
   const across = numeric ?? paths.at(-1);
   const others = paths.filter((path) => path !== across);
@@ -106,7 +108,8 @@ export function costFigure({ summary, cells, paths }, { axis: cost }) {
   const xaxis = { ...costAxis(""), rangemode: "normal", type: numeric ? "linear" : "category" };
   const yaxis = { ...costAxis(cost), rangemode: "tozero", title: { text: COSTS[cost] } };
   const empty = data.every(({ y }) => y.every((value) => value == null)) && "No median has reached the target";
-  const layout = frame(cost, groups.length, { ...xaxis, title: { text: literal(across ?? "") } }, yaxis, empty);
+  const title = { text: literal(across ?? "") };
+  const layout = frame({ revision: cost, data, width }, { ...xaxis, title }, yaxis, empty);
   const missed = summary.some((row) => row[`${cost}_high`] == null);
   const meaning = missed
     ? "▲ has no upper bound, as runs missed the target. A median that missed it has no mark."

@@ -54,6 +54,7 @@ export async function compareView(root, signal, list) {
     "#Time",
     "#Traffic",
     "#Gap",
+    "#Residual",
     "Why it ended",
   ]);
   const differing = table("Differences", ["Setting", ...letters], "The specs are the same.");
@@ -64,7 +65,11 @@ export async function compareView(root, signal, list) {
     h("h1", "Comparison"),
     h("div.card.tall", outcomes.element),
     plot.element,
-    h("div.columns", card("What differs", differing.element), card("Coefficients", abridged, answers.element)),
+    h(
+      ids.length > 2 ? "div.stack" : "div.columns",
+      card("What differs", differing.element),
+      card("Coefficients", abridged, answers.element),
+    ),
   );
 
   async function update() {
@@ -88,6 +93,7 @@ export async function compareView(root, signal, list) {
         duration(run.elapsed_seconds),
         traffic(samples),
         number(run.gap),
+        number(run.residual),
         [finished(run) && capital(run.reason), run.warnings.map((warning) => h("div.muted", `Warning: ${warning}`))],
       ]),
     );

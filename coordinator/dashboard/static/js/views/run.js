@@ -21,7 +21,7 @@ export async function runView(root, signal, id) {
     summary: summary(run, nameData(run.spec)),
     network: networkPanel(run, refresh, signal),
     charts: runCharts(run, signal),
-    coefficients: coefficients(signal),
+    coefficients: coefficients(run, signal),
     timeline: timeline(),
     takeaway: takeaway(run),
     details: agentsAndLinks(refresh),
