@@ -23,6 +23,7 @@ from mirrormesh.faults import Injector
 from mirrormesh.network.control_messages import Assignment, Report
 from mirrormesh.network.frames import Frame
 from mirrormesh.network.snapshots import ROUND, VECTORS, next_sampled, snapshot
+from mirrormesh.problems.batches import batches_of
 from mirrormesh.problems.sources import Source, local_function
 
 _REPORT_VALUES = 2**20
@@ -76,7 +77,14 @@ class RoundMachine:
         self._objective = local_function(shard, spec, assignment.scaling)
         degrees = list(assignment.neighbours.values())
         context = Context(
-            self._objective, spec.algorithm, degrees, assignment.stiffness, *directions(assignment), assignment.prepared
+            self._objective,
+            spec.algorithm,
+            degrees,
+            assignment.stiffness,
+            *directions(assignment),
+            assignment.prepared,
+            seed=(spec.seed, self.agent),
+            batches=batches_of(shard, self._objective, spec.algorithm.batch),
         )
         self._name = spec.algorithm.name
         self._snapshots: deque[Array] = deque()

@@ -4,16 +4,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from mirrormesh.algorithms.link_support import LinkConditions, LinkSupport
 from mirrormesh.arrays import Array
+from mirrormesh.problems.batches import Batches
 from mirrormesh.problems.definition import Problem
 from mirrormesh.problems.local_function import LocalFunction
 from mirrormesh.spec import AlgorithmSpec
 from mirrormesh.spec.problem import CONSTRAINTS
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+_OWN_STREAM, _BATCH_STREAM = 0, 1
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,23 @@ class Context:
     """For each neighbour, whether messages go to it. Both are all true unless the graph is directed."""
     prepared: Array | None = None
     """This agent's array from `Algorithm.prepare`."""
+    seed: tuple[int, int] = (0, 0)
+    """The run's seed, and the agent's number."""
+    batches: Batches | None = None
+
+    def random(self, round: int) -> "Generator":
+        """A new generator, whose draws depend only on the seed, the agent and the round. Call it once in a round."""
+        return self._stream(_OWN_STREAM, round)
+
+    def gradient(self, x: Array, round: int) -> Array:
+        """The objective's gradient, or with `algorithm.batch` its estimate from the rows drawn for this round."""
+        if self.batches is None:
+            return self.objective.gradient(x)
+        return self.batches.gradient(x, self._stream(_BATCH_STREAM, round))
+
+    def _stream(self, purpose: int, round: int) -> "Generator":
+        seed, agent = self.seed
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, agent, round)))
 
     @property
     def degree(self) -> int:
@@ -94,7 +117,7 @@ S = TypeVar("S", bound=State)
 
 
 class Algorithm(ABC, Generic[S]):
-    """No sockets, clocks or randomness, and no array is changed in place.
+    """No sockets or clocks, no randomness but `context.random`, and no array is changed in place.
 
     Messages are arrays of shape (neighbours, vectors, size), one row for each neighbour in a fixed order. Where a
     neighbour is gone or has not been heard from, the agent receives its own message back in that row.
@@ -114,7 +137,8 @@ class Algorithm(ABC, Generic[S]):
     """Whether it honours `algorithm.adaptive`."""
     constraints: ClassVar[tuple[str, ...]] = CONSTRAINTS
     handles: ClassVar[frozenset[str]] = frozenset()
-    """What else it can take: `l1` (by `objective.prox`), `start` (by `objective.start`), and `nonsmooth` functions."""
+    """What else it can take: `l1` (by `objective.prox`), `start` (by `objective.start`), `batch` (by
+    `context.gradient`), and `nonsmooth` functions."""
 
     def __init__(self, context: Context) -> None:
         self.context = context

@@ -24,7 +24,7 @@ class DescentState(NamedTuple):
 
 class ConstantStep(MirrorDescent[DescentState]):
     exact = False
-    handles = frozenset({"start"})
+    handles = frozenset({"start", "batch"})
     links = LinkSupport(remembered=(), compression="paired")
 
     @classmethod
@@ -44,7 +44,7 @@ class ConstantStep(MirrorDescent[DescentState]):
 
     def update(self, state: DescentState, inbox: Array, round: int) -> DescentState:
         z, x = state
-        gradient = self.gradient_weight(round + 1) * self.objective.gradient(x)
+        gradient = self.gradient_weight(round + 1) * self.context.gradient(x, round)
         return DescentState(*self.descend(z, x, gradient + self.consensus_gain * (x - inbox[:, 0]).sum(axis=0)))
 
 

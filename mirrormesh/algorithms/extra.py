@@ -27,7 +27,7 @@ class ExtraState(NamedTuple):
 
 class Extra(Mixing[ExtraState]):
     curvature_limit = 1.0
-    handles = frozenset({"l1", "start"})
+    handles = frozenset({"l1", "start", "batch"})
     links = LinkSupport(compression="paired")
 
     @staticmethod
@@ -43,4 +43,4 @@ class Extra(Mixing[ExtraState]):
     def update(self, state: ExtraState, inbox: Array, round: int) -> ExtraState:
         x, u = state
         spread = self.spread(x, inbox[:, 0])
-        return ExtraState(self.advance(x, spread + self.step * self.objective.gradient(x) + u), u + spread / 2)
+        return ExtraState(self.advance(x, spread + self.step * self.context.gradient(x, round) + u), u + spread / 2)

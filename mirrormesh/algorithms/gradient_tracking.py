@@ -27,7 +27,7 @@ class TrackingState(NamedTuple):
 
 class GradientTracking(Mixing[TrackingState]):
     constraints = ("none",)
-    handles = frozenset({"start"})
+    handles = frozenset({"start", "batch"})
     curvature_limit = 0.5
     links = LinkSupport(remembered=(), compression="paired")
 
@@ -37,7 +37,7 @@ class GradientTracking(Mixing[TrackingState]):
 
     def init(self) -> TrackingState:
         x = self.objective.start
-        gradient = self.objective.gradient(x)
+        gradient = self.context.gradient(x, 0)
         return TrackingState(x, gradient, gradient)
 
     def messages(self, state: TrackingState) -> Array:
@@ -46,5 +46,5 @@ class GradientTracking(Mixing[TrackingState]):
     def update(self, state: TrackingState, inbox: Array, round: int) -> TrackingState:
         x, y, before = state
         x = self.advance(x, self.spread(x, inbox[:, 0]) + self.step * y)
-        gradient = self.objective.gradient(x)
+        gradient = self.context.gradient(x, round + 1)
         return TrackingState(x, y - self.spread(y, inbox[:, 1]) + (gradient - before), gradient)

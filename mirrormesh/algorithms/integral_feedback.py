@@ -32,6 +32,7 @@ class FeedbackState(NamedTuple):
 
 class IntegralFeedback(MirrorDescent[FeedbackState]):
     self_healing = True
+    handles = MirrorDescent.handles | {"batch"}
     links = LinkSupport(remembered="all", compression="paired")
 
     def __init__(self, context: Context) -> None:
@@ -67,5 +68,5 @@ class IntegralFeedback(MirrorDescent[FeedbackState]):
         z, x, p = state
         differences = x - inbox[:, 0]
         feedback = (0.5 * (p - inbox[:, 1]) + self.consensus_gain * differences).sum(axis=0)
-        z, x = self.descend(z, x, self.objective.gradient(x) + feedback)
+        z, x = self.descend(z, x, self.context.gradient(x, round) + feedback)
         return FeedbackState(z, x, p + self._integral_step * differences)

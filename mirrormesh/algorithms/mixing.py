@@ -1,4 +1,4 @@
-"""What gradient tracking and EXTRA share: averaging with the neighbours, and a step that can shorten itself.
+"""What gradient tracking, EXTRA and NIDS share: averaging with the neighbours, and a step that can shorten itself.
 
     W = I - consensus_gain * M          M is the Laplacian of the weights 1 / (1 + max(degree_i, degree_j))
 
@@ -22,7 +22,7 @@ _STEPS = np.geomspace(1e-9, 1, 600)  # step·L
 _REACHES = np.linspace(0.3, 1.8, 31)  # the largest eigenvalue of I - W
 
 
-def _metropolis(degrees: Array, others: Array) -> Array:
+def metropolis(degrees: Array, others: Array) -> Array:
     weights: Array = 1 / (1 + np.maximum(degrees, others))
     return weights
 
@@ -32,7 +32,7 @@ def _spectrum(laplacian: Array) -> tuple[float, float]:
     if len(laplacian) == 1:
         return 1.0, 1.0
     degrees = np.diag(laplacian)
-    weights = (laplacian < 0) * _metropolis(degrees[:, None], degrees)
+    weights = (laplacian < 0) * metropolis(degrees[:, None], degrees)
     values = np.linalg.eigvalsh(np.diag(weights.sum(axis=1)) - weights)
     return float(values[1]), float(values[-1])
 
@@ -52,7 +52,7 @@ class Mixing(Algorithm[S]):
         super().__init__(context)
         self.step = context.setting("step")
         degrees = np.array(context.neighbour_degrees, dtype=np.float64)
-        self._weights = context.setting("consensus_gain") * _metropolis(np.array(context.degree), degrees)
+        self._weights = context.setting("consensus_gain") * metropolis(np.array(context.degree), degrees)
         self._mirror = Euclidean(context.objective)
 
     @staticmethod
@@ -69,8 +69,8 @@ class Mixing(Algorithm[S]):
         lowers the gain, and edges that are often off the step.
         """
         second, largest = _spectrum(landscape.laplacian)
-        highest = _MARGIN * landscape.curvature
-        steps = np.array([settings.step]) if isinstance(settings.step, float) else _STEPS / highest
+        highest, longest = _MARGIN * landscape.curvature, max(1, cls.curvature_limit)
+        steps = np.array([settings.step]) if isinstance(settings.step, float) else _STEPS * longest / highest
         given = settings.consensus_gain
         gains = np.array([given]) if isinstance(given, float) else _REACHES / largest * landscape.links.kept**0.75
         typical = steps[:, None] * landscape.typical_curvature

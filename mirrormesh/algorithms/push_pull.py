@@ -42,7 +42,7 @@ class PushPull(Algorithm[PushPullState]):
     self_healing = True
     safeguarded = True
     constraints = ("none",)
-    handles = frozenset({"start"})
+    handles = frozenset({"start", "batch"})
     links = LinkSupport(directed=True, remembered=(1,), compression="plain")
 
     def __init__(self, context: Context) -> None:
@@ -78,7 +78,7 @@ class PushPull(Algorithm[PushPullState]):
 
     def update(self, state: PushPullState, inbox: Array, round: int) -> PushPullState:
         x, sums = state
-        y = self.objective.gradient(x) + (inbox[:, 1] - sums).sum(axis=0)
+        y = self.context.gradient(x, round) + (inbox[:, 1] - sums).sum(axis=0)
         move = self._pull_weights.dot(x - inbox[:, 0]) + self._step * y
         if self.context.settings.safeguard:
             x = shorten(self._mirror, x, x, move / self._step, self._step, coupling=0, limit=_CURVATURE_LIMIT)[1]

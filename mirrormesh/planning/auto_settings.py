@@ -8,6 +8,7 @@ from mirrormesh.algorithms.mirrors import MIRRORS
 from mirrormesh.arrays import Array
 from mirrormesh.errors import SpecError
 from mirrormesh.losses import get_loss, is_smooth
+from mirrormesh.planning.batch_settings import check_batch
 from mirrormesh.spec import AlgorithmSpec, Spec
 
 _SETTINGS = ("step", "consensus_gain", "integral_gain", "penalty", "relaxation")
@@ -24,6 +25,8 @@ def shortfall(name: str, spec: Spec, *, smooth: bool) -> str | None:
         return "cannot apply problem.l1, as it has no exact proximal form"
     if problem.start is not None and "start" not in algorithm.handles:
         return "cannot begin at problem.start"
+    if spec.algorithm.batch and "batch" not in algorithm.handles:
+        return "cannot use the noisy gradients of algorithm.batch"
     if lack := algorithm.links.lacks(spec):
         return f"cannot work with {lack}"
     return None
@@ -81,7 +84,7 @@ def check_method(spec: Spec, *, smooth: bool = True) -> list[str]:
     if settings.safeguard is True and not algorithm.safeguarded:
         raise SpecError(f"algorithm.safeguard: {settings.name} has no safeguard; remove the field")
 
-    warnings = []
+    warnings = check_batch(spec)
     if settings.mirror == "entropy" and constraint == "none":
         warnings.append(
             "The entropy mirror keeps every coefficient positive, so this run solves the non-negative problem. "

@@ -14,6 +14,7 @@ from mirrormesh.losses import get_loss, is_smooth
 from mirrormesh.network.control_messages import Assignment
 from mirrormesh.network.topologies import build_topology, laplacian_of, summarise
 from mirrormesh.planning.auto_settings import check_method, choose_algorithm, prepare_agents, tune
+from mirrormesh.planning.batch_settings import with_batch_step
 from mirrormesh.planning.geometry import Geometry
 from mirrormesh.planning.link_conditions import link_conditions
 from mirrormesh.planning.pooled_geometry import objective_geometry, objective_summariser, table_geometry
@@ -185,7 +186,10 @@ def plan_with(
     warnings = check_method(spec, smooth=smooth) + geometry.warnings + (encoding.warnings if encoding else [])
     scaling = geometry.scaling(spec.algorithm)
     landscape = geometry.landscape(spec, scaling, laplacian_of(agents, edges))
-    algorithm, ignored = tune(spec.algorithm, replace(landscape, links=link_conditions(spec, edges, len(features))))
+    landscape = replace(landscape, links=link_conditions(spec, edges, len(features)))
+    algorithm, ignored = tune(spec.algorithm, landscape)
+    if algorithm.batch:
+        algorithm, ignored = tune(with_batch_step(algorithm, spec.algorithm, geometry.rows, len(features)), landscape)
     stop = spec.stop
     if geometry.stopping_test == "subgradient" and stop.tolerance > _LOOSEST_SUBGRADIENT_TEST:
         stop = stop.model_copy(update={"tolerance": _LOOSEST_SUBGRADIENT_TEST})

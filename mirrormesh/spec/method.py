@@ -26,6 +26,7 @@ class AlgorithmSpec(Strict):
     adaptive: Annotated[bool | Literal["auto"], expect('true, false or "auto"')] = Field(
         "auto", description="For admm: adapt each edge's penalty; on where no Hessian gives an automatic one"
     )
+    batch: int | None = Field(None, ge=1, le=10**9, description="Rows drawn for each gradient; all of them if absent")
     options: dict[Name, float] = Field({}, max_length=100, description="A plug-in's own settings")
 
 
