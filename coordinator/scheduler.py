@@ -93,7 +93,8 @@ class Scheduler:
             for agent, site in zip(run.agents, sites, strict=False):
                 agent.node = site
             supervisor = Supervisor(monitor, ResumeState.new(plan), self._store, self._nodes, self._planner)
-            monitor.liveness.note(0, "queued", f"planned for {len(run.agents)} agents and {run.rows:,} rows")
+            rows = f" and {run.rows:,} rows" if run.rows else ""
+            monitor.liveness.note(0, "queued", f"planned for {len(run.agents)} agents{rows}")
             await supervisor.save(with_plan=True)
         finally:
             self._planning -= 1

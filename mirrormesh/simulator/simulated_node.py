@@ -63,7 +63,8 @@ class SimulatedNode:
         self._order.check_shard(run, version)
         if self._pending is None or self._pending.run != run:
             raise ConflictError(f"this node has no assignment in run {run!r}")
-        self._pending, self._current = None, Participant(run, RoundMachine(self._pending, self._source))
+        self._current = Participant(run, RoundMachine(self._pending, self._source))
+        self._pending = None
         self._peers.join(self._current)
 
     def direct(self, run: str, directive: Directive) -> None:

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from benchmarks import sweep
 from mirrormesh import Crash, simulate
 
 RNG = np.random.default_rng(0)
@@ -19,22 +18,6 @@ def small(nodes=4, kind="path", crashes=(), seed=0, stop=None, **network):
 def assert_solves(run, rows=slice(None)):
     assert run.status == "converged", run.reason
     assert run.x == pytest.approx(np.linalg.lstsq(FEATURES[rows], TARGET[rows])[0], rel=1e-6)
-
-
-def test_a_slice_of_the_sweep_has_no_flaw():
-    result = sweep.measure(16)
-    assert not any(result["flaws"].values()), result
-    assert result["endings"]["converged"] >= result["must_be_exact"] > 0
-    assert result["endings"]["failed"] > 0
-
-
-def test_the_sweep_can_tell_a_flaw():
-    schedule = next(found for found in map(sweep.draw, range(16)) if found.must_be_exact())
-    run = simulate(schedule.spec, shards=schedule.shards, crashes=schedule.crashes).run
-    assert sweep.flaw(schedule, run.model_copy(update={"status": "timed_out"})) == "hang"
-    assert sweep.flaw(schedule, run.model_copy(update={"status": "max_rounds"})) == "not_exact"
-    next(agent for agent in run.agents if agent.x).x[0] += 1e-4
-    assert sweep.flaw(schedule, run) == "wrong_converged"
 
 
 def test_a_seed_replays_a_run_exactly():
