@@ -16,7 +16,7 @@ import numpy as np
 
 from mirrormesh._base.plugin_errors import blame
 from mirrormesh.agent.neighbourhood import Attachments, Neighbourhood, directions
-from mirrormesh.algorithms import ALGORITHMS, Context
+from mirrormesh.algorithms import Context, algorithm_of
 from mirrormesh.arrays import Array, check_shape
 from mirrormesh.errors import SpecError
 from mirrormesh.faults import Injector
@@ -92,7 +92,7 @@ class RoundMachine:
         self._next_sample = 0
         self._began_at: float | None = None
         with np.errstate(all="ignore"), blame(f"algorithm.name: {self._name} could not start"):
-            self._algorithm = ALGORITHMS[self._name].create(context)
+            self._algorithm = algorithm_of(spec.algorithm).create(context)
             self.most_attached: int = getattr(self._algorithm, "most_attached", 0)
             state = self._algorithm.init()
             vectors = np.shape(self._algorithm.messages(state))[1:-1] or (1,)
@@ -204,11 +204,11 @@ class RoundMachine:
             received = sum(incoming.counters.bytes for incoming in incoming_links)
             sent = sum(incoming.counters.bytes_sent for incoming in incoming_links)
             self._snapshots.append(snapshot(self.round, now, received, x, *outcome.loss, sent=sent))
-            self._next_sample = min(next_sampled(self.round), self.max_rounds)
+            self._next_sample = min(next_sampled(self.round, len(x)), self.max_rounds)
 
     def report(self, now: float) -> Report:
         """The snapshots that are not yet acknowledged, oldest first, and the counters."""
-        batch = _REPORT_VALUES // (2 * self._objective.size + VECTORS)
+        batch = max(_REPORT_VALUES // (2 * self._objective.size + VECTORS), 1)
         waiting = (
             []
             if self.finished

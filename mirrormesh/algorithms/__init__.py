@@ -11,10 +11,12 @@ from mirrormesh.algorithms.choco import Choco
 from mirrormesh.algorithms.extra import Extra
 from mirrormesh.algorithms.gradient_tracking import GradientTracking
 from mirrormesh.algorithms.integral_feedback import IntegralFeedback
+from mirrormesh.algorithms.local.methods import LocalAdmm, LocalFeedback, LocalMethod
 from mirrormesh.algorithms.nids import Nids
 from mirrormesh.algorithms.push_pull import PushPull
+from mirrormesh.spec import AlgorithmSpec
 
-__all__ = ["ALGORITHMS", "Algorithm", "Context", "Landscape"]
+__all__ = ["ALGORITHMS", "LOCAL_FORMS", "Algorithm", "Context", "Landscape", "algorithm_of"]
 
 ALGORITHMS: Registry[type[Algorithm[Any]]] = Registry(
     "algorithm.name",
@@ -32,3 +34,11 @@ ALGORITHMS: Registry[type[Algorithm[Any]]] = Registry(
     },
     plug_ins=("mirrormesh.algorithms", Algorithm),
 )
+
+LOCAL_FORMS: dict[str, type[LocalMethod]] = {"integral_feedback": LocalFeedback, "admm": LocalAdmm}
+"""The algorithms that can work under `scaling: local`, and the form that each takes there."""
+
+
+def algorithm_of(settings: AlgorithmSpec) -> type[Algorithm[Any]]:
+    form = LOCAL_FORMS.get(settings.name) if settings.scaling == "local" else None
+    return form or ALGORITHMS[settings.name]

@@ -43,6 +43,8 @@ class Landscape:
     """Whether the factors are true Hessians, and not stand-ins for a curvature that is 0 or infinite."""
     held_share: float = 0.0
     """The share of the coefficients that rest on a bound, or at 0 under l1, at the optimum."""
+    diagonal: bool = False
+    """Under local scaling: whether the agents' metrics are diagonal."""
 
     def hessian(self, agent: int) -> Array:
         return self.factors[agent].T @ self.factors[agent] + self.ridge

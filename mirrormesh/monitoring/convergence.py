@@ -19,6 +19,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from mirrormesh.arrays import Array
+from mirrormesh.monitoring.local_tests import GradientBoundTest, KktTest, LocalNewtonTest
 from mirrormesh.monitoring.stopping_test import HIGH_FLOOR, LOW_FLOOR, Reading, StoppingTest
 from mirrormesh.monitoring.subgradient_test import SubgradientTest
 from mirrormesh.network.snapshots import LOSS
@@ -166,7 +167,13 @@ class ConvergenceMeter(StoppingTest):
         return super()._resting_distance(points) + slack
 
 
-STOPPING_TESTS: dict[str, type[StoppingTest]] = {"newton": ConvergenceMeter, "subgradient": SubgradientTest}
+STOPPING_TESTS: dict[str, type[StoppingTest]] = {
+    "newton": ConvergenceMeter,
+    "subgradient": SubgradientTest,
+    "local_newton": LocalNewtonTest,
+    "gradient_bound": GradientBoundTest,
+    "kkt": KktTest,
+}
 
 
 def stopping_test_for(plan: Plan, agents: Sequence[int]) -> StoppingTest:

@@ -11,7 +11,7 @@ only once the run has met it and then had half as many rounds again, in which a 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,9 @@ class Reading(NamedTuple):
 class StoppingTest(ABC):
     """Reads the snapshots of these agents, as a solution of their problem. Raises DataError if it cannot judge that."""
 
+    figures: ClassVar[int] = 0
+    """How many numbers follow the gradient in a snapshot."""
+
     def __init__(self, plan: Plan, agents: Sequence[int]) -> None:
         self.problem, self.scaling = Problem.of(plan.spec), plan.scaling
         self.confirmed = True
@@ -54,6 +57,8 @@ class StoppingTest(ABC):
         """The answer in the user's units, if it is known. It gives a sample's `error`, and decides nothing."""
         self.no_answer: str | None = None
         """Why the problem has none, once the readings have shown that."""
+        self.advice: str | None = None
+        """What keeps the last reading from passing, where more rounds may not help."""
         self._stop = plan.spec.stop
         self._patient_until: float | None = None
 
@@ -87,7 +92,8 @@ class StoppingTest(ABC):
 
     def _vectors(self, rows: Array) -> tuple[Array, Array]:
         """Each agent's x, and its own function's gradient there."""
-        return rows[:, VECTORS : VECTORS + self.scaling.size], rows[:, VECTORS + self.scaling.size :]
+        middle = VECTORS + self.scaling.size
+        return rows[:, VECTORS:middle], rows[:, middle : middle + self.scaling.size]
 
     def _sample(self, round: int, rows: Array, **figures: float | None) -> Sample:
         error = None

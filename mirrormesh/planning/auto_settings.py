@@ -3,7 +3,7 @@
 import math
 
 from mirrormesh._base.plugin_errors import blame
-from mirrormesh.algorithms import ALGORITHMS, Landscape
+from mirrormesh.algorithms import ALGORITHMS, Landscape, algorithm_of
 from mirrormesh.algorithms.mirrors import MIRRORS
 from mirrormesh.arrays import Array
 from mirrormesh.errors import SpecError
@@ -54,7 +54,7 @@ def check_method(spec: Spec, *, smooth: bool = True) -> list[str]:
     smooth = smooth and (not spec.problem.tabular or is_smooth(get_loss(spec.problem.loss, spec.problem.parameters)))
     spec = choose_algorithm(spec, smooth=smooth)
     settings, constraint = spec.algorithm, spec.problem.constraint
-    algorithm, mirror = ALGORITHMS[settings.name], MIRRORS[settings.mirror]
+    algorithm, mirror = algorithm_of(settings), MIRRORS[settings.mirror]
     if settings.mirror != "euclidean" and not algorithm.mirrored:
         raise SpecError(
             f"algorithm.mirror: {settings.name} is a Euclidean method and has no place for the {settings.mirror} "
@@ -99,7 +99,7 @@ def check_method(spec: Spec, *, smooth: bool = True) -> list[str]:
 
 def tune(settings: AlgorithmSpec, landscape: Landscape) -> tuple[AlgorithmSpec, list[str]]:
     """The settings with a number for each one in use and null for the rest, and warnings."""
-    algorithm = ALGORITHMS[settings.name]
+    algorithm = algorithm_of(settings)
     with blame(f"algorithm.name: {settings.name} failed in tune()"):
         automatic = {name: float(value) for name, value in algorithm.tune(settings, landscape).items()}
     options = {name: value for name, value in automatic.items() if name not in _SETTINGS}

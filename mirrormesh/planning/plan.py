@@ -1,6 +1,7 @@
 """Turns a spec and what is known of its agents' functions into a plan, with every automatic choice made."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Self
@@ -9,7 +10,7 @@ from pydantic import BaseModel, model_validator
 
 from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.arrays import Packed
-from mirrormesh.errors import LimitError
+from mirrormesh.errors import MirrormeshError, SpecError
 from mirrormesh.losses import get_loss, is_smooth
 from mirrormesh.network.control_messages import Assignment
 from mirrormesh.network.topologies import build_topology, laplacian_of, summarise
@@ -17,13 +18,14 @@ from mirrormesh.planning.auto_settings import check_method, choose_algorithm, pr
 from mirrormesh.planning.batch_settings import with_batch_step
 from mirrormesh.planning.geometry import Geometry
 from mirrormesh.planning.link_conditions import link_conditions
+from mirrormesh.planning.local_geometry import Census, local_geometry, with_local_defaults
 from mirrormesh.planning.pooled_geometry import objective_geometry, objective_summariser, table_geometry
 from mirrormesh.planning.problem_fields import fit_to_features, naming_objectives, objectives_of, without_data
 from mirrormesh.problems.definition import Problem
 from mirrormesh.problems.objectives import Objective
 from mirrormesh.problems.quadratic_model import QuadraticModel, Summariser
 from mirrormesh.problems.scaling import Scaling
-from mirrormesh.problems.shard import Shard, ShardSummary
+from mirrormesh.problems.shard import Shard, ShardCount, ShardSummary
 from mirrormesh.problems.sources import Source, local_function, naming, objective_of
 from mirrormesh.results import Agent, Graph, Link, Run
 from mirrormesh.spec import Spec
@@ -140,19 +142,42 @@ def make_plan(
     features: list[str],
     encoding: Encoding | None = None,
     dropped_rows: int = 0,
+    census: Callable[[], Census] | None = None,
 ) -> Plan:
-    """For a model of rows of data."""
-    if len(features) > MAX_FEATURES:
-        raise LimitError(f"data.features: {len(features):,} features is over the limit of {MAX_FEATURES:,}")
-    return plan_with(
-        lambda spec: table_geometry(spec, probe, features, encoding), spec, agents, features, encoding, dropped_rows
-    )
+    """For a model of rows of data. Under `scaling: local` it calls `census`, and never `probe`."""
+    spec = with_local_defaults(spec, len(features))
+
+    def planner(spec: Spec) -> Geometry:
+        if spec.algorithm.scaling != "local":
+            return table_geometry(spec, probe, features, encoding)
+        if census is None:
+            raise SpecError("algorithm.scaling: planning for local needs a census of the shards")
+        return local_geometry(spec, census(), len(features))
+
+    return plan_with(planner, spec, agents, features, encoding, dropped_rows)
+
+
+def plan_shards(
+    spec: Spec, shards: Sequence[Shard], features: list[str], encoding: Encoding | None = None, dropped_rows: int = 0
+) -> Plan:
+    """For shards that are held in this process. Their answer is then at hand for plots, even under local scaling."""
+    probe = summariser(shards, spec)
+
+    def census() -> Census:
+        reference = None
+        if len(features) <= MAX_FEATURES:
+            with suppress(MirrormeshError):
+                model = table_geometry(fit_to_features(spec, features, len(shards)), probe, features, encoding).model
+                reference = model.minimiser() if model else None
+        return Census([ShardCount(rows=len(shard.target)) for shard in shards], reference)
+
+    return make_plan(spec, len(shards), probe, features, encoding, dropped_rows, census)
 
 
 def plan_objectives(spec: Spec, objectives: Sequence[Objective] | None = None) -> tuple[Plan, list[Objective]]:
     """For a problem with no rows: these objectives, or else those that the spec gives or names."""
     spec = without_data(spec if objectives is None else naming_objectives(spec)).with_plugin_digests()
-    made = objectives_of(spec, objectives)
+    made = objectives_of(with_local_defaults(spec, 1), objectives)
     features, smooth = [f"x{k}" for k in range(made[0].size)], all(objective.smooth for objective in made)
     plan = plan_with(lambda spec: objective_geometry(spec, made), spec, len(made), features, smooth=smooth)
     for agent, objective in enumerate(made):
@@ -191,7 +216,7 @@ def plan_with(
     if algorithm.batch:
         algorithm, ignored = tune(with_batch_step(algorithm, spec.algorithm, geometry.rows, len(features)), landscape)
     stop = spec.stop
-    if geometry.stopping_test == "subgradient" and stop.tolerance > _LOOSEST_SUBGRADIENT_TEST:
+    if geometry.stopping_test in ("subgradient", "kkt") and stop.tolerance > _LOOSEST_SUBGRADIENT_TEST:
         stop = stop.model_copy(update={"tolerance": _LOOSEST_SUBGRADIENT_TEST})
         warnings.append(
             f"stop.tolerance was lowered to {stop.tolerance:g}. This problem has no Hessian to measure the error by, "

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mirrormesh.arrays import Array
-from mirrormesh.problems.shard import Shard
+from mirrormesh.problems.shard import Shard, shard_type
 from mirrormesh.tables import Design
 
 _EVERY_ROW = slice(None)
 
 
 def shard_of(design: Design, rows: slice | NDArray[np.intp] = _EVERY_ROW) -> Shard:
-    """Sparse features stay sparse. There are then more than `MAX_FEATURES`, which planning refuses."""
     weights, offset = (None if part is None else part[rows] for part in (design.weights, design.offset))
-    return Shard(cast(Array, design.features[rows]), design.target[rows], weights, offset)
+    return shard_type(design.features.shape[1])(
+        cast(Array, design.features[rows]), design.target[rows], weights, offset
+    )

@@ -92,7 +92,7 @@ class LocalFunction(ABC):
         return hessian + self._ridge / self.agents if self.problem.l2 else hessian
 
     def project(self, w: Array, metric: Array | None = None) -> Array:
-        """The nearest point that meets the constraint, by |metric @ difference| for an upper triangular metric."""
+        """The nearest point that meets the constraint, by |metric @ difference| for a triangular or diagonal metric."""
         return self.prox(w, 0.0, metric)
 
     def prox(self, w: Array, step: float, metric: Array | None = None) -> Array:
@@ -104,7 +104,7 @@ class LocalFunction(ABC):
         if metric is None:
             return scaling.scaled(problem.prox(scaling.to_scaled, w, step))
         factor = metric @ scaling.to_scaled if scaling.dense else metric * scaling.to_scaled
-        return scaling.scaled(problem.prox(factor, metric @ w, step))
+        return scaling.scaled(problem.prox(factor, metric * w if metric.ndim == 1 else metric @ w, step))
 
 
 class NonsmoothFunction(LocalFunction):

@@ -20,26 +20,29 @@ class LocalObjective(LocalFunction):
         self.quadratic, self.smooth = problem.quadratic, is_smooth(problem.loss)
         if self.quadratic:
             shard = shard.compressed()
-        self._shard = replace(shard, features=scaling.columns(shard.features))
+        self.shard = replace(shard, features=scaling.columns(shard.features))
         self._last: tuple[Array, Array, Array] | None = None
 
     def _evaluate(self, w: Array) -> tuple[Array, Array, Array]:
         last = self._last
         if last is None or last[0] is not w:
-            shard = self._shard
+            shard = self.shard
             eta = shard.shifted(shard.features.dot(w))
             slopes = shard.weighted(self.problem.loss.slope(eta, shard.target))
-            gradient = self.scaling.weight * slopes.dot(shard.features)
+            gradient = self.scaling.weight * slopes @ shard.features
             last = self._last = (w, eta, gradient)
         return last
 
     def loss(self, w: Array) -> tuple[float, Array]:
         _, eta, gradient = self._evaluate(w)
-        values = self._shard.weighted(self.problem.loss.value(eta, self._shard.target))
+        values = self.shard.weighted(self.problem.loss.value(eta, self.shard.target))
         return self.scaling.weight * float(values.sum()), gradient
 
-    def _curvatures(self, eta: Array) -> Array:
-        return self._shard.weighted(self.problem.loss.curvature(eta, self._shard.target))
+    def predictors(self, w: Array) -> Array:
+        return self._evaluate(w)[1]
+
+    def row_curvatures(self, eta: Array) -> Array:
+        return self.shard.weighted(self.problem.loss.curvature(eta, self.shard.target))
 
     def loss_gradient(self, w: Array) -> Array:
         return self._evaluate(w)[2]
@@ -51,7 +54,7 @@ class LocalObjective(LocalFunction):
         steep wall far into the flat beyond it, from where the way back is slow.
         """
         eta, gradient = self._evaluate(w)[1], self.gradient(w)
-        curvature = self.scaling.weight * self._curvatures(eta)
+        curvature = self.scaling.weight * self.row_curvatures(eta)
 
         def curvature_along(point: Array) -> float:
             change = self._evaluate(point)[1] - eta
@@ -60,10 +63,10 @@ class LocalObjective(LocalFunction):
         return curvature_along
 
     def loss_hessian(self, w: Array) -> Array:
-        features, curvature = self._shard.features, self._curvatures(self._evaluate(w)[1])
+        features, curvature = self.shard.features, self.row_curvatures(self._evaluate(w)[1])
         hessian: Array = self.scaling.weight * (features.T * curvature) @ features
         return hessian
 
     def solver(self) -> Solver | None:
         loss = self.problem.loss
-        return PiecewiseSolver(self, self._shard, loss) if isinstance(loss, PiecewiseLoss) else None
+        return PiecewiseSolver(self, self.shard, loss) if isinstance(loss, PiecewiseLoss) else None

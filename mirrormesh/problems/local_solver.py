@@ -18,8 +18,10 @@ class _Metric(NamedTuple):
     inverse: Array
 
 
-def _factor(hessian: Array, weight: float) -> Array:
-    """An upper triangular R with RᵀR = hessian + weight·I, and a little more so that rounding cannot break it."""
+def _factor(hessian: Array, weight: float | Array) -> Array:
+    """An upper triangular R with RᵀR = hessian + weight, and a little more so that rounding cannot break it."""
+    if np.ndim(weight):
+        hessian, weight = hessian + weight, 0.0
     if not np.isfinite(hessian).all():
         return np.diag(np.full(len(hessian), np.nan))
     shift = weight + 1e-15 * len(hessian) * np.diag(hessian) + 1e-300
@@ -29,18 +31,22 @@ def _factor(hessian: Array, weight: float) -> Array:
 class Proximal:
     """Minimises `g(x) + weight/2 * |x|² - pull·x`, plus `share` times the agent's part of the regularizer.
 
-    A share of None leaves the regularizer out, with its constraint.
+    The weight may be a symmetric matrix. A share of None leaves the regularizer out, with its constraint.
     """
 
-    def __init__(self, objective: LocalFunction, weight: float, share: float | None = 1.0) -> None:
+    def __init__(self, objective: LocalFunction, weight: float | Array, share: float | None = 1.0) -> None:
         self._objective = objective
         self.weight = weight
         self.share = share
         self._kept: _Metric | None = None
+        self._centre: Array | None = None
 
-    def minimise(self, pull: Array, x: Array) -> Array:
-        """From a first guess x that meets the constraint. Least squares takes one step."""
-        objective = self._objective
+    def minimise(self, pull: Array, x: Array, centre: Array | None = None) -> Array:
+        """From a first guess x that meets the constraint. Least squares takes one step.
+
+        With a centre, the weight applies to `x - centre`, which keeps digits that a large pull would cancel.
+        """
+        objective, self._centre = self._objective, centre
         for _ in range(_MAX_STEPS):
             slope = self._slope(pull, x)
             metric = self._metric(x)
@@ -60,7 +66,9 @@ class Proximal:
         return x
 
     def _slope(self, pull: Array, x: Array) -> Array:
-        return self._objective.gradient(x) + self.weight * x - pull
+        away = x if self._centre is None else x - self._centre
+        slope: Array = self._objective.gradient(x) + np.dot(self.weight, away) - pull
+        return slope
 
     def _hessian(self, x: Array) -> Array:
         return self._objective.hessian(x)

@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
+from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.arrays import Array, Packed
 from mirrormesh.errors import DataError
 from mirrormesh.losses import Loss, PiecewiseLoss
@@ -42,6 +43,13 @@ class ShardSummary(BaseModel):
     """The factor of the rows' own products, for a loss whose curvature can be 0."""
 
 
+class ShardCount(BaseModel):
+    """All that planning learns of a shard under `scaling: local`."""
+
+    rows: int = Field(ge=1)
+    digest: str | None = None
+
+
 @dataclass(frozen=True)
 class Shard:
     features: Array
@@ -54,11 +62,14 @@ class Shard:
     def _blocks(self) -> list[slice]:
         return [slice(start, start + _BLOCK_ROWS) for start in range(0, len(self.target), _BLOCK_ROWS)]
 
+    def _feature_parts(self) -> list[memoryview]:
+        return [np.ascontiguousarray(self.features, "<f8").data]
+
     def _parts(self) -> list[memoryview]:
-        parts = [self.features, self.target]
+        parts = [self.target]
         if self.weights is not None or self.offset is not None:
             parts += [self.weighted(np.ones_like(self.target)), self.shifted(np.zeros_like(self.target))]
-        return [np.ascontiguousarray(part, "<f8").data for part in parts]
+        return self._feature_parts() + [np.ascontiguousarray(part, "<f8").data for part in parts]
 
     @cached_property
     def digest(self) -> str:
@@ -121,3 +132,12 @@ class Shard:
         if not np.isfinite(values).all():
             raise DataError("shard: some values are not finite")
         return cls(values[: rows * columns].reshape(rows, columns), *values[rows * columns :].reshape(vectors, rows))
+
+
+def shard_type(columns: int) -> type[Shard]:
+    """Rows are sparse exactly where they are too wide to pool. Only then does a node load SciPy for them."""
+    if columns <= MAX_FEATURES:
+        return Shard
+    from mirrormesh.problems.sparse_shard import SparseShard
+
+    return SparseShard

@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from mirrormesh._base.limits import MAX_FEATURES
+from mirrormesh._base.limits import MAX_FEATURES, MAX_SPARSE_FEATURES
 from mirrormesh.errors import DataError, LimitError, SpecError
 from mirrormesh.network.topologies import stated_agents
 from mirrormesh.planning.datasets import BUILTIN, builtin_table, default_data_warnings, design_of, with_data_defaults
 from mirrormesh.planning.generated import generate
-from mirrormesh.planning.plan import Plan, make_plan, plan_objectives, summariser
+from mirrormesh.planning.plan import Plan, plan_objectives, plan_shards
 from mirrormesh.planning.splits import split
 from mirrormesh.problems.objectives import Objective
-from mirrormesh.problems.shard import Shard
+from mirrormesh.problems.shard import Shard, shard_type
 from mirrormesh.problems.sources import Source
 from mirrormesh.spec import DataSpec, Spec, SpecLike, parse_spec
 from mirrormesh.tables import Design, read_table
@@ -51,7 +53,7 @@ def prepare(
             raise SpecError(f"topology.nodes: there are {len(held)} shards; leave it out, or make it that")
     free = int(spec.data.intercept)
     names = ["intercept"] * free + [f"x{j}" for j in range(held[0].features.shape[1] - free)]
-    return make_plan(spec, len(held), summariser(held, spec), names), held
+    return plan_shards(spec, held, names), held
 
 
 def prepare_sources(
@@ -84,24 +86,31 @@ def _from_table(spec: Spec) -> tuple[Plan, list[Shard]]:
     else:
         raise SpecError(f"data.dataset: {name!r} is neither a file nor one of {', '.join(BUILTIN)}")
     held = split(design, spec)
-    plan = make_plan(spec, len(held), summariser(held, spec), encoding.features, encoding, design.dropped_rows)
+    plan = plan_shards(spec, held, encoding.features, encoding, design.dropped_rows)
     plan.warnings += warnings
     return plan, held
 
 
-def _shard(features: ArrayLike | None, target: ArrayLike | None, spec: Spec) -> Shard:
+def _shard(features: Any, target: ArrayLike | None, spec: Spec) -> Shard:
+    """From an array or a SciPy sparse matrix. Its width alone decides which of the two the shard holds."""
+    free, is_sparse = int(spec.data.intercept), sparse.issparse(features)
     try:
-        matrix, vector = np.asarray(features, dtype=np.float64, order="C"), np.asarray(target, dtype=np.float64)
+        matrix = features if is_sparse else np.asarray(features, dtype=np.float64, order="C")
+        vector = np.asarray(target, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise DataError(f"features and target must be arrays of numbers: {error}") from None
-    if matrix.ndim != 2 or vector.shape != matrix.shape[:1] or not matrix.size:
+    if matrix.ndim != 2 or vector.shape != matrix.shape[:1] or not all(matrix.shape):
         raise DataError(
             f"features must have shape (rows, columns) and target (rows,), not {matrix.shape} and {vector.shape}"
         )
-    if not (np.isfinite(matrix).all() and np.isfinite(vector).all()):
+    if (columns := matrix.shape[1] + free) > MAX_SPARSE_FEATURES:
+        raise LimitError(f"features: {columns:,} columns is over the limit of {MAX_SPARSE_FEATURES:,}")
+    ones = np.ones((len(vector), free))
+    if columns > MAX_FEATURES:
+        matrix = sparse.hstack([sparse.csr_array(ones), sparse.csr_array(matrix, dtype=np.float64)], format="csr")
+    else:
+        matrix = matrix.astype(np.float64).toarray(order="C") if is_sparse else matrix
+        matrix = np.column_stack([ones, matrix]) if free else matrix
+    if not (np.isfinite(matrix.data if columns > MAX_FEATURES else matrix).all() and np.isfinite(vector).all()):
         raise DataError("features and target must be finite; remove the rows with NaN or infinity")
-    if spec.data.intercept:
-        matrix = np.column_stack([np.ones(len(matrix)), matrix])
-    if matrix.shape[1] > MAX_FEATURES:
-        raise LimitError(f"features: {matrix.shape[1]} columns is over the limit of {MAX_FEATURES}")
-    return Shard(matrix, vector)
+    return shard_type(columns)(matrix, vector)

@@ -14,7 +14,9 @@ class AlgorithmSpec(Strict):
 
     name: Name = Field("integral_feedback", description="If absent, admm takes a problem that this cannot solve")
     mirror: Name = "euclidean"
-    scaling: Literal["auto", "diagonal", "none"] = "auto"
+    scaling: Literal["auto", "local", "diagonal", "none"] = Field(
+        "auto", description="auto pools the Hessians where that fits; with local, agents precondition among neighbours"
+    )
     step: Setting = "auto"
     consensus_gain: Setting = "auto"
     integral_gain: Setting = "auto"

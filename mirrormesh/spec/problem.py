@@ -63,6 +63,9 @@ class ProblemSpec(Strict):
     objective: Name | None = Field(None, description="A plug-in function make(agent, agents, parameters)")
     parameters: JsonValue = Field({}, description="The loss's constants, or anything that the objective needs")
     start: Start = Field(None, description="The first x: one vector, or one for each agent")
+    standard_errors: Annotated[bool | Literal["auto"], expect('true, false or "auto"')] = Field(
+        "auto", description="They need the pooled Hessian, so under algorithm.scaling local auto gives none"
+    )
 
     @property
     def tabular(self) -> bool:
