@@ -16,14 +16,15 @@ from mirrormesh.errors import ConflictError, PeerError
 from mirrormesh.losses import get_loss
 from mirrormesh.monitoring.run_monitor import Candidate
 from mirrormesh.monitoring.standard_errors import conclude
-from mirrormesh.network.control_messages import SiteProbe
+from mirrormesh.network.control_messages import SiteProbe, SiteRows
 from mirrormesh.network.topologies import stated_agents
 from mirrormesh.planning.auto_settings import check_method
 from mirrormesh.planning.datasets import default_data_warnings, with_data_defaults
-from mirrormesh.planning.plan import Plan, make_plan, objectives_summariser, plan_objectives, summariser
+from mirrormesh.planning.local_geometry import Census
+from mirrormesh.planning.plan import Plan, make_plan, objectives_summariser, plan_objectives, plan_shards, summariser
 from mirrormesh.planning.problem_fields import without_data
 from mirrormesh.problems.pooled_newton import QuadraticModel, Summariser
-from mirrormesh.problems.shard import ShardSummary
+from mirrormesh.problems.shard import ShardCount, ShardSummary
 from mirrormesh.results import Run
 from mirrormesh.spec import Spec
 from mirrormesh.tables import Encoding, Schema, agree
@@ -64,7 +65,10 @@ class Planner:
         encoding = agree(dict(zip(sites, schemas, strict=True)), spec.data, binary=binary)
         dropped_rows = sum(schema.dropped_rows for schema in schemas)
         probe = self._site_summariser(dict.fromkeys(sites), spec, encoding)
-        plan = await _own_thread(partial(make_plan, spec, len(sites), probe, encoding.features, encoding, dropped_rows))
+        census = self._site_census(sites, spec, encoding)
+        plan = await _own_thread(
+            partial(make_plan, spec, len(sites), probe, encoding.features, encoding, dropped_rows, census)
+        )
         if absent:
             plan.warnings.append(
                 f"These nodes did not answer, so their rows are not in the fit: {', '.join(absent)}. "
@@ -107,7 +111,7 @@ class Planner:
             dataset = self._datasets.find(spec.data.dataset)
             spec = spec.model_copy(update={"data": spec.data.model_copy(update={"dataset": dataset.id})})
         shards, encoding, dropped_rows = self._datasets.cut(spec)
-        return make_plan(spec, len(shards), summariser(shards, spec), encoding.features, encoding, dropped_rows)
+        return plan_shards(spec, shards, encoding.features, encoding, dropped_rows)
 
     async def _choose(self, agents: int) -> list[str]:
         if agents > len(self._nodes.reachable()):
@@ -121,6 +125,13 @@ class Planner:
                 + "; start more nodes, or ask for fewer agents"
             )
         return names[:agents]
+
+    def _site_census(self, sites: list[str], spec: Spec, encoding: Encoding) -> Callable[[], Census]:
+        """For use in a thread, while this loop makes the calls."""
+        loop, problem = asyncio.get_running_loop(), spec.problem
+        request = SiteRows(data=spec.data, encoding=encoding, loss=problem.loss, parameters=problem.parameters)
+        ask = partial(self._ask, "/v1/site/rows", dict.fromkeys(sites, request), ShardCount, spec)
+        return lambda: Census(asyncio.run_coroutine_threadsafe(ask(), loop).result())
 
     def _site_summariser(self, digests: dict[str, str | None], spec: Spec, encoding: Encoding) -> Summariser:
         """For use in a thread, while this loop makes the calls. A site with no digest is held to its first."""

@@ -15,9 +15,10 @@ from mirrormesh.network.control_messages import (
     Directive,
     Iterate,
     SiteProbe,
+    SiteRows,
 )
 from mirrormesh.network.frames import Kind
-from mirrormesh.problems.shard import ShardSummary
+from mirrormesh.problems.shard import ShardCount, ShardSummary
 from mirrormesh.service.app import create_app
 from mirrormesh.service.options import ServiceOptions
 from mirrormesh.service.prometheus import scrape
@@ -40,7 +41,7 @@ def build_app(worker: Worker, options: ServiceOptions) -> FastAPI:
         with suppress(asyncio.CancelledError):
             await registration
 
-    large = {"/v1/assignment": MAX_CONTROL_BYTES, "/v1/runs/[^/]+/shard": MAX_SHARD_BYTES}
+    large = {"/v1/(assignment|site/rows)": MAX_CONTROL_BYTES, "/v1/runs/[^/]+/shard": MAX_SHARD_BYTES}
     app = create_app("mirrormesh node", options, lifespan=lifespan, large_bodies=large)
     _add_neighbour_routes(app, worker)
 
@@ -82,6 +83,10 @@ def build_app(worker: Worker, options: ServiceOptions) -> FastAPI:
     @app.post("/v1/site/schema")
     def site_schema(data: DataSpec) -> Schema:
         return worker.site.schema(data)
+
+    @app.post("/v1/site/rows")
+    def site_rows(request: SiteRows) -> ShardCount:
+        return worker.site.count(request)
 
     @app.post("/v1/site/probe")
     def site_probe(request: SiteProbe) -> ShardSummary:

@@ -8,9 +8,9 @@ from pathlib import Path
 from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.errors import DataError, LimitError
 from mirrormesh.losses import get_loss
-from mirrormesh.network.control_messages import SiteProbe
+from mirrormesh.network.control_messages import SiteProbe, SiteRows
 from mirrormesh.planning.shards import shard_of
-from mirrormesh.problems.shard import Shard, ShardSummary
+from mirrormesh.problems.shard import Shard, ShardCount, ShardSummary
 from mirrormesh.spec import DataSpec
 from mirrormesh.tables import Encoding, Schema, Table, describe, encode, read_table
 
@@ -58,6 +58,11 @@ class Site:
                 f"data.site_file: {data.site_file!r} has changed since the run was planned; submit the run again"
             )
         return shard
+
+    def count(self, request: SiteRows) -> ShardCount:
+        shard = self.shard(request.data, request.encoding, request.digest)
+        shard.check_target(get_loss(request.loss, request.parameters))
+        return ShardCount(rows=len(shard.target), digest=shard.digest)
 
     def probe(self, request: SiteProbe) -> ShardSummary:
         if len(request.encoding.features) > MAX_FEATURES:

@@ -24,7 +24,7 @@ from mirrormesh.network.control_messages import (
     Report,
 )
 from mirrormesh.network.control_order import ControlOrder
-from mirrormesh.problems.shard import Shard
+from mirrormesh.problems.shard import shard_type
 from mirrormesh.problems.sources import Source, objective_of
 from mirrormesh.service.http import async_client, describe_failure, raise_for_detail
 from mirrormesh.service.options import ServiceOptions
@@ -103,7 +103,7 @@ class Worker:
         if spec.data.site_file is not None and assignment.encoding is not None:
             shard = self.site.shard(spec.data, assignment.encoding, assignment.digest)
         else:
-            shard = Shard.from_bytes(raw, columns, assignment.agent.rows)
+            shard = shard_type(columns).from_bytes(raw, columns, assignment.agent.rows)
         if shard.features.shape != (assignment.agent.rows, columns):
             raise DataError("the data has changed since the run was planned; submit the run again")
         return shard

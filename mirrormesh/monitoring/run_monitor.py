@@ -16,6 +16,7 @@ from mirrormesh.problems.pooled_newton import QuadraticModel, Summariser, model_
 from mirrormesh.results import Agent, Ending, Run, Sample
 
 _BLOW_UP = 1e12
+_MOST_AGENT_VALUES = 2**21  # past this, a run holds only the mean of the agents' x
 
 
 class Candidate(NamedTuple):
@@ -60,7 +61,7 @@ class RunMonitor:
     def report(self, report: Report, now: float) -> None:
         rows = report.snapshots
         if rows.size:
-            if rows.ndim != 2 or rows.shape[1] != VECTORS + 2 * len(self.plan.features):
+            if rows.ndim != 2 or rows.shape[1] != VECTORS + 2 * len(self.plan.features) + self._meter.figures:
                 raise DataError("report.snapshots: the rows have the wrong length for this run")
             if not counts_in_range(rows):
                 raise DataError("report.snapshots: a round, time or byte count is out of range")
@@ -133,8 +134,8 @@ class RunMonitor:
         run.consensus_error, run.residual = sample.consensus_error, sample.residual
         xs = self._meter.in_user_units(points)
         run.x = self._meter.answer(points).tolist()
-        for agent, x, distance in zip(self.liveness.members, xs.tolist(), distances.tolist(), strict=True):
-            agent.x, agent.distance = x, distance
+        for agent, x, distance in zip(self.liveness.members, xs, distances.tolist(), strict=True):
+            agent.x, agent.distance = x.tolist() if xs.size <= _MOST_AGENT_VALUES else None, distance
 
     def confirm(self, candidate: Candidate, found: QuadraticModel | MirrormeshError, now: float) -> None:
         """Take what examining a candidate gave. One that a later loss has replaced counts for nothing."""
@@ -161,7 +162,7 @@ class RunMonitor:
 
     def _judge_round(self, round: int, rows: Array, now: float) -> None:
         stop, reading = self.plan.spec.stop, self._meter.read(round, rows)
-        if (why := self._meter.no_answer) is not None:
+        if (why := self._meter.no_answer) is not None and len(self.liveness.parts(reading.sample.seconds, now)) == 1:
             self.end("failed", f"There is no answer: {why.rstrip('.')}.", now)
             return
         if self._first_length is None:
@@ -206,7 +207,9 @@ class RunMonitor:
             return f"{name} is not an exact method; use integral_feedback."
         if disturbed and not algorithm.self_healing:
             return f"{name} does not recover from stale messages or lost state; use integral_feedback."
-        if spec.algorithm.scaling != "auto":
+        if self._meter.advice:
+            return self._meter.advice
+        if spec.algorithm.scaling in ("diagonal", "none"):
             return "Without full scaling, progress can be very slow; set algorithm.scaling to auto."
         if spec.algorithm.mirror == "entropy":
             return "The entropy mirror is slow on correlated features; try the euclidean mirror with a constraint."

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BaseModel, Field, JsonValue, model_validator
 
-from mirrormesh._base.limits import MAX_AGENTS, MAX_FEATURES, MAX_ROUNDS
+from mirrormesh._base.limits import MAX_AGENTS, MAX_FEATURES, MAX_ROUNDS, MAX_SPARSE_FEATURES
 from mirrormesh._base.strict_model import Strict
 from mirrormesh.arrays import Packed
 from mirrormesh.faults import AgentNumber, Fault
@@ -69,9 +69,8 @@ class Assignment(Strict):
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        shape = self.scaling.to_user.shape
-        if len(shape) != 2 or not 0 < shape[0] == shape[1] <= MAX_FEATURES or self.scaling.to_scaled.shape != shape:
-            raise ValueError("scaling should hold two square matrices of one size")
+        if self.scaling.size > (MAX_FEATURES if self.scaling.dense else MAX_SPARSE_FEATURES):
+            raise ValueError("scaling is over the limit on features")
         linked = {*(link.source for link in self.links), *(self.listeners or ())}
         if linked != set(self.neighbours) or self.spec.topology.nodes is None:
             raise ValueError("links should match neighbours, and the spec should be a planned one")
@@ -131,12 +130,17 @@ class Iterate(BaseModel):
     assigned: int = Field(0, lt=2**63, description="The version of its newest assignment")
 
 
-class SiteProbe(Strict):
-    """Asks a node for the summary of its own file at one point."""
+class SiteRows(Strict):
+    """Asks a node how many usable rows its own file has, and whether they suit the loss."""
 
     data: DataSpec
     encoding: Encoding
     loss: Name
     parameters: JsonValue = Field({}, description="The loss's constants")
+    digest: Name | None = Field(None, description="From the first answer; the node refuses if its rows have changed")
+
+
+class SiteProbe(SiteRows):
+    """Asks a node for the summary of its own file at one point."""
+
     x: Packed
-    digest: Name | None = Field(None, description="From the first probe; the node refuses if its rows have changed")
