@@ -63,7 +63,7 @@ class LocalNewtonTest(LocalTest):
         found = dict(zip(NewtonFigures._fields, figures, strict=True))
         if found["singular"].all():
             self.no_answer = (
-                "The columns are collinear, or so nearly that algorithm.scaling local cannot tell them apart. "
+                "the columns are collinear, or so nearly that algorithm.scaling local cannot tell them apart. "
                 "Leave some out, set problem.l2 above 0, or use algorithm.scaling auto, which names them"
             )
         current = (found["agents"] == self._agents).all() and np.ptp(found["epoch"]) == 0

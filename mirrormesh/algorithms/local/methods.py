@@ -156,13 +156,16 @@ class LocalFeedback(LocalMethod):
     def step(self, state: LocalState, edges: Array, inbox: Array) -> Step:
         x, p = state.x, state.p
         pulls, feedback = times(edges, x - inbox[:, 0]), (p - inbox[:, 1]).sum(axis=0) / 2
-        gradient = self.objective.gradient(x)
+        gradient, step = self.objective.gradient(x), self._step
         direction = gradient + feedback + pulls.sum(axis=0)
         if self.context.settings.mirror == "hessian":
-            found, subgradient = self.solve(x, edges, gradient - self._step * direction, self._step)
+            # New metrics stir up an error that is multiplied by 1 - step in each round, so a step of 1 clears it.
+            if 0 <= state.at.age - state.at.began - self.curvature.levels <= 1:
+                step = min(step, 1.0)
+            found, subgradient = self.solve(x, edges, gradient - step * direction, step)
         else:
             found, subgradient = self._descend(x, direction, *self._mirror(edges, state.anchor))
-        return Step(found, p + self._integral * pulls, subgradient, feedback)
+        return Step(found, p + step / self._step * self._integral * pulls, subgradient, feedback)
 
     def _linear_mirror(self, edges: Array, anchor: Array) -> tuple[Array, Array, Array, Array]:
         """The neighbours' part of the mirror's Hessian, all of it, its factor and its inverse. It bears steps to 2."""
