@@ -78,6 +78,8 @@ def with_local_defaults(spec: Spec, size: int) -> Spec:
     names = [name for name, form in LOCAL_FORMS.items() if form.diagonal or not wide]
     if settings.name not in names:
         raise SpecError(f"algorithm.name: {settings.name} cannot work with {case}; use {' or '.join(names)}")
+    if lack := LOCAL_FORMS[settings.name].links.lacks(spec):
+        raise SpecError(f"algorithm.scaling: local cannot work with {lack}; use {otherwise}")
     mirrors = ["hessian", "euclidean"] if LOCAL_FORMS[settings.name].mirrored and not wide else ["euclidean"]
     mirror = settings.mirror if "mirror" in settings.model_fields_set else mirrors[0]
     if mirror not in mirrors:

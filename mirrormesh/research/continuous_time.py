@@ -19,7 +19,7 @@ from mirrormesh.monitoring.convergence import ConvergenceMeter, Reading
 from mirrormesh.monitoring.standard_errors import conclude
 from mirrormesh.network.snapshots import next_sampled, snapshot
 from mirrormesh.planning.plan import Plan, summariser
-from mirrormesh.research.ode_system import OdeSystem, check_feedback
+from mirrormesh.research.ode_system import OdeSystem, check_feedback, check_pooled
 from mirrormesh.results import Ending, Event, Run
 from mirrormesh.simulator import Simulation
 from mirrormesh.simulator.inputs import Arrays, prepare
@@ -57,6 +57,7 @@ def integrate(
     """
     check_feedback(parse_spec(spec), "the continuous-time system")
     plan, held = prepare(spec, features, target, shards)
+    check_pooled(plan, "the continuous-time system")
     if (equations := 2 * len(held) * len(plan.features)) > MAX_EQUATIONS:
         raise LimitError(
             f"topology.nodes: {len(held):,} agents and {len(plan.features):,} features make {equations:,} equations, "

@@ -20,7 +20,7 @@ from scipy.linalg import block_diag, eigvals, null_space
 from mirrormesh.arrays import Array
 from mirrormesh.errors import DataError, LimitError, SpecError
 from mirrormesh.planning.plan import Plan
-from mirrormesh.research.ode_system import OdeSystem, check_feedback
+from mirrormesh.research.ode_system import OdeSystem, check_feedback, check_pooled
 from mirrormesh.simulator.inputs import Arrays, prepare
 from mirrormesh.spec import Spec, SpecLike, parse_spec
 
@@ -64,6 +64,7 @@ def analyze(
     """Predict how a run behaves near its optimum, without running it. The arguments are those of `simulate`."""
     check_feedback(parse_spec(spec), "the analysis")
     plan, held = prepare(spec, features, target, shards)
+    check_pooled(plan, "the analysis")
     optimum = _interior_optimum(plan)
     tangent = _tangent(plan)
     size = (2 * len(held) - 1) * tangent.shape[1]

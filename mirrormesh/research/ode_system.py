@@ -13,10 +13,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
+from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.algorithms import Context
 from mirrormesh.algorithms.integral_feedback import IntegralFeedback
 from mirrormesh.arrays import Array
-from mirrormesh.errors import SpecError
+from mirrormesh.errors import LimitError, SpecError
 from mirrormesh.network.topologies import laplacian_of
 from mirrormesh.planning.plan import Plan
 from mirrormesh.problems.definition import Problem
@@ -31,6 +32,13 @@ def check_feedback(spec: Spec, what: str) -> None:
             f"algorithm.name: {what} is that of integral_feedback, not of {spec.algorithm.name}; "
             "remove the field, or measure that algorithm's rounds with `simulate`"
         )
+
+
+def check_pooled(plan: Plan, what: str) -> None:
+    if (size := len(plan.features)) > MAX_FEATURES:
+        raise LimitError(f"data.features: {what} is limited to {MAX_FEATURES:,}, and there are {size:,} features")
+    if plan.spec.algorithm.scaling == "local":
+        raise SpecError(f"algorithm.scaling: {what} needs the pooled Hessian; use auto, or measure with `simulate`")
 
 
 class OdeSystem:

@@ -1,12 +1,13 @@
 """Stated limits on files and on the matrices made from them."""
 
+from mirrormesh._base.limits import MAX_SPARSE_FEATURES
 from mirrormesh.errors import LimitError
 
 MAX_FILE_BYTES = 2 * 2**30
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 10_000
 MAX_CELLS = 250_000_000
-MAX_INDEX = 5_000_000
+MAX_INDEX = MAX_SPARSE_FEATURES
 MAX_ENTRIES = 100_000_000
 MAX_LINE_CHARACTERS = 2**22
 MAX_UNPACKED_BYTES = 2 * 2**30
