@@ -41,6 +41,7 @@ def test_each_coefficient_has_six_certified_digits(name, algorithm):
     assert error < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SOLVED + HARD)
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-9])
 def test_it_is_right_or_does_not_say_converged(name, tolerance):

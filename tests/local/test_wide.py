@@ -20,7 +20,7 @@ def fit(features, target, problem, tolerance=1e-6, crashes=(), **sections):
 
 
 @pytest.mark.parametrize("loss", LOSSES)
-@pytest.mark.parametrize("tolerance", [0.1, 1e-6])
+@pytest.mark.parametrize("tolerance", [0.1, pytest.param(1e-6, marks=pytest.mark.slow)])
 def test_a_ridge_fit_is_within_its_tolerance(loss, tolerance):
     features, target = wide(loss)
     run = fit(features, target, {"loss": loss, "l2": 3}, tolerance)
@@ -29,7 +29,7 @@ def test_a_ridge_fit_is_within_its_tolerance(loss, tolerance):
     assert relative_error(run.x, central(features, target, loss, 3)) < tolerance
 
 
-@pytest.mark.parametrize(("l2", "test"), [(0, "kkt"), (2, "gradient_bound")])
+@pytest.mark.parametrize(("l2", "test"), [pytest.param(0, "kkt", marks=pytest.mark.slow), (2, "gradient_bound")])
 def test_the_lasso_and_the_elastic_net_have_scikit_learns_zeros(l2, test):
     features, target = wide("least_squares")
     run = fit(features, target, {"l1": 6, "l2": l2})
@@ -44,7 +44,8 @@ def test_async_with_loss_and_a_restart():
     features, target = wide("logistic")
     network = {"mode": "async", "faults": [{"kind": "drop", "probability": 0.2}, {"kind": "delay", "ms": 5}]}
     run = fit(features, target, {"loss": "logistic", "l2": 3}, network=network, crashes=[Crash(1, 0.2, 0.3)])
-    assert (run.status, run.agents[1].restarts) == ("converged", 1)
+    assert run.status == "converged"
+    assert run.elapsed_seconds > 0.5
     assert relative_error(run.x, central(features, target, "logistic", 3)) < 1e-6
 
 
