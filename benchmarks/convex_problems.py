@@ -22,6 +22,10 @@ from mirrormesh.arrays import Array
 
 cp: Any = cvxpy
 ACCURACY = 1e-6
+_SOLVERS = [{"solver": "SCS", "eps": 1e-12, "max_iters": 5000}] + [
+    {"solver": "CLARABEL", "tol_gap_abs": size, "tol_gap_rel": size, "tol_feas": size} for size in (1e-14, 1e-12, 1e-10)
+]
+"""The first that succeeds counts. On a curved cone, Clarabel's x has only half the digits of its objective."""
 Part = Callable[[Any], tuple[Any, list[Any]]]
 """From the variable y: a cost and constraints."""
 
@@ -60,10 +64,10 @@ class Case:
         y = cp.Variable(self.size)
         built = [part(y) for part in [p for i, p in enumerate(self.parts) if i not in without] + self.shared]
         problem = cp.Problem(cp.Minimize(sum(cost for cost, _ in built)), [c for _, own in built for c in own])
-        for tolerance in (1e-14, 1e-12, 1e-10):
+        for settings in _SOLVERS:
             with warnings.catch_warnings(action="ignore"):
                 try:
-                    problem.solve(cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance)
+                    problem.solve(**settings)
                 except cp.SolverError:
                     continue
             if problem.status == cp.OPTIMAL:

@@ -1,4 +1,4 @@
-"""A user's own CVXPY problem. CVXPY compiles it once, and each round is one call of its solver Clarabel."""
+"""A user's own CVXPY problem. CVXPY compiles it once, and each round calls the solver directly."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,13 +8,11 @@ import numpy as np
 from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh._base.plugin_errors import blame
 from mirrormesh.arrays import Array
-from mirrormesh.errors import DataError, SpecError
+from mirrormesh.errors import SpecError
 from mirrormesh.problems.definition import Problem
 from mirrormesh.problems.local_function import LocalFunction, NonsmoothFunction, Solution
 from mirrormesh.problems.objectives import Coefficients, Objective
 from mirrormesh.problems.scaling import Scaling
-
-_TOLERANCES = (1e-12, 1e-10, 1e-8)
 
 
 class CvxpyObjective(Objective):
@@ -32,7 +30,6 @@ class CvxpyObjective(Objective):
     def __init__(self, x: Any, cost: Any, constraints: Sequence[Any] = ()) -> None:
         try:
             import cvxpy
-            from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
         except ImportError:
             raise SpecError("CvxpyObjective needs CVXPY: pip install 'mirrormesh[cvxpy]'") from None
         from scipy import sparse
@@ -58,7 +55,7 @@ class CvxpyObjective(Objective):
         rows = sparse.csc_array(data["A"])[:, order]
         self._coefficients = Coefficients(quadratic, data["c"][order], rows, data["b"], data["dims"].zero)
         self.constant = float(inverse[-1][cvxpy.settings.OFFSET])
-        self.cones = dims_to_solver_cones(data["dims"])  # type: ignore[no-untyped-call]
+        self.cones = data["dims"]
 
     def localise(self, problem: Problem, scaling: Scaling, agents: int) -> LocalFunction:
         return _Conic(self, problem, scaling, agents)
@@ -83,34 +80,21 @@ class _Conic(NonsmoothFunction):
         self._linear, self._constant = scaling.weight * given.q[size:], scaling.weight * objective.constant
         self._kept: tuple[tuple[float, int], Array, Any] | None = None
 
-    def _hessians(self, penalty: float) -> tuple[Array, Any]:
-        """What the solve adds for w, and the upper triangle of the whole."""
+    def _solver_for(self, penalty: float) -> tuple[Array, Any]:
+        """The Hessian that the solve adds for w, and a solver for the whole."""
         from scipy import sparse
+
+        from mirrormesh.problems.cone_solver import ConeSolver
 
         if self._kept is None or self._kept[0] != (penalty, self.agents):
             added = self.pull_hessian(penalty)
             whole = sparse.triu(sparse.block_diag([sparse.csc_array(added), self._quadratic]), format="csc")
-            self._kept = (penalty, self.agents), added, whole
+            self._kept = (penalty, self.agents), added, ConeSolver(whole, self._rows, self._cones)
         return self._kept[1:]
 
     def solve(self, penalty: float, pull: Array, guess: Array) -> Solution:
-        import clarabel  # type: ignore[import-untyped]
-
-        added, hessian = self._hessians(penalty)
-        slope, limits = np.concatenate([added @ guess - pull, self._linear]), self._limits - self._shared @ guess
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        settings.equilibrate_min_scaling, settings.equilibrate_max_scaling = 1e-12, 1e12
-        settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _TOLERANCES[-1]
-        for tolerance in _TOLERANCES:
-            settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
-            found = clarabel.DefaultSolver(hessian, slope, self._rows, limits, self._cones, settings).solve()
-            if (status := str(found.status)).endswith("Solved"):
-                move, private = np.split(np.array(found.x), [self.size])
-                value = private @ (self._quadratic @ private / 2 + self._linear) + self._constant
-                return Solution(guess + move, float(value), pull - added @ (guess + move))
-        if status.endswith("PrimalInfeasible"):
-            raise DataError("the problem is infeasible, as this agent's own constraints contradict each other")
-        if status.endswith("DualInfeasible"):
-            raise DataError("the problem is unbounded, as this agent's own variables can lower its cost without end")
-        raise DataError(f"the local solver Clarabel gave up ({status}); bring the problem's numbers closer to 1")
+        added, solver = self._solver_for(penalty)
+        found = solver.solve(np.concatenate([added @ guess - pull, self._linear]), self._limits - self._shared @ guess)
+        move, private = np.split(found, [self.size])
+        value = private @ (self._quadratic @ private / 2 + self._linear) + self._constant
+        return Solution(guess + move, float(value), pull - added @ (guess + move))
