@@ -126,18 +126,18 @@ def _table(case: Case, loss: str, rows: int = 30) -> None:
 
     def part(a: Array, b: Array, y: Any) -> tuple[Any, list[Any]]:
         eta = a @ y
-        costs = {
+        costs: dict[str, Callable[[], Any]] = {
             "least_squares": lambda: cp.square(eta - b) / 2,
             "logistic": lambda: cp.logistic(eta) - cp.multiply(b, eta),
             "hinge": lambda: cp.pos(1 - cp.multiply(2 * b - 1, eta)),
             "huber": lambda: cp.huber(eta - b) / 2,
             "quantile": lambda: cp.maximum(quantile * (b - eta), (1 - quantile) * (eta - b)),
         }
-        return cp.sum(costs[loss]()), []  # type: ignore[no-untyped-call]
+        return cp.sum(costs[loss]()), []
 
     for _ in range(case.agents):
         a = random.normal(size=(rows, size)) @ (np.eye(size) + 2 * mixing) + random.normal(size=size) / 2
-        b = a @ truth + random.standard_t(3, rows) * (1.5 if binary else 0.7)
+        b: Array = a @ truth + random.standard_t(3, rows) * (1.5 if binary else 0.7)
         b = 1.0 * (b > 0) if binary else b
         case.shards.append((a * case.units * unit, b * unit))
         case.parts.append(partial(part, a, b))

@@ -41,24 +41,15 @@ class ConeSolver:
 
     def solve(self, slope: Array, limits: Array) -> Array:
         """The v for this q and b. Raises DataError if there is none."""
-        found = self._interior_point(slope, limits)
+        try:
+            found = _interior_point(self._hessian, slope, self._rows, limits, self._cones)
+        except DataError:
+            # On the way to showing that there is no answer, x or the pull on it grows huge. A cone has no scale.
+            length = max(float(np.abs(limits).max()), 1.0)
+            cost = max(float(np.abs(slope).max()) / length, float(self._hessian.max()))
+            program = self._hessian / cost, slope / (cost * length), self._rows, limits / length, self._cones
+            return length * np.array(_interior_point(*program).x)
         return self._polished(slope, limits, found) if self._polishes else np.array(found.x)
-
-    def _interior_point(self, slope: Array, limits: Array) -> Any:
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        settings.equilibrate_min_scaling, settings.equilibrate_max_scaling = 1e-12, 1e12
-        settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _TOLERANCES[-1]
-        for tolerance in _TOLERANCES:
-            settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
-            found = clarabel.DefaultSolver(self._hessian, slope, self._rows, limits, self._cones, settings).solve()
-            if (status := str(found.status)).endswith("Solved"):
-                return found
-        if status.endswith("PrimalInfeasible"):
-            raise DataError("the problem is infeasible, as this agent's own constraints contradict each other")
-        if status.endswith("DualInfeasible"):
-            raise DataError("the problem is unbounded, as this agent's own variables can lower its cost without end")
-        raise DataError(f"the local solver Clarabel gave up ({status}); bring the problem's numbers closer to 1")
 
     def _polished(self, slope: Array, limits: Array, found: Any) -> Array:
         order = self._order
@@ -73,3 +64,20 @@ class ConeSolver:
         scales = 1 + np.abs(limits).max(), 1 + np.abs(slope).max()
         close = max(info["res_pri"] / scales[0], info["res_dual"] / scales[1]) < _POLISH_ENOUGH
         return np.array(better["x"] if close else found.x)
+
+
+def _interior_point(hessian: Any, slope: Array, rows: Any, limits: Array, cones: Any) -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    settings.equilibrate_min_scaling, settings.equilibrate_max_scaling = 1e-12, 1e12
+    settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _TOLERANCES[-1]
+    for tolerance in _TOLERANCES:
+        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+        found = clarabel.DefaultSolver(hessian, slope, rows, limits, cones, settings).solve()
+        if (status := str(found.status)).endswith("Solved"):
+            return found
+    if status.endswith("PrimalInfeasible"):
+        raise DataError("the problem is infeasible, as this agent's own constraints contradict each other")
+    if status.endswith("DualInfeasible"):
+        raise DataError("the problem is unbounded, as this agent's own variables can lower its cost without end")
+    raise DataError(f"the local solver Clarabel gave up ({status}); bring the problem's numbers closer to 1")

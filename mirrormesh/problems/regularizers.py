@@ -57,7 +57,7 @@ class Regularizer:
         weight = step * self.l1
         if metric.ndim == 1:
             shrunk: Array = np.sign(point) * np.maximum(np.abs(point / metric) - weight / metric**2, 0)
-            return shrunk.clip(self.lower, self.upper) + 0.0
+            return np.asarray(shrunk.clip(self.lower, self.upper) + 0.0)
         guess, zero = self._guess, np.zeros(metric.shape[1])
         guess = zero if guess is None or guess.shape != zero.shape or not np.isfinite(guess).all() else guess
         x = self._guess = bounded_lasso(metric, point, weight, self.lower + zero, self.upper + zero, guess)
