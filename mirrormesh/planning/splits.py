@@ -22,7 +22,9 @@ def wanted_agents(spec: Spec) -> int | None:
 
 
 def even_sizes(rows: int, agents: int) -> NDArray[np.intp]:
-    return np.full(agents, rows // agents) + (np.arange(agents) < rows % agents)
+    sizes = np.full(agents, rows // agents, np.intp)
+    sizes[: rows % agents] += 1
+    return sizes
 
 
 def split(design: Design, spec: Spec) -> list[Shard]:

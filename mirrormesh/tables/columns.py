@@ -25,7 +25,7 @@ _DATE = (
 )
 _DURATION = (
     r"(?i)^(-?\d+ days?,? \+?\d+:\d\d(:[\d.]+)?|-?\d{3,}:\d\d:[\d.]+|-\d+:\d\d(:[\d.]+)?"
-    r"|P(\d+[YMWD])*T([\d.]+[HMS])+|(\d+ ?(d|days?|h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?),? ?){2,})$"
+    r"|P(\d+[YMWD])*T([\d.]+[HMS])+|(\d+(\.\d+)? ?(d|days?|h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?),? ?){2,})$"
 )
 _AMOUNT = r"[-+−]?\d[\d.,]*"
 _WITH_UNIT = rf"^({_AMOUNT} ?[^\d\s.,+-][^\d]{{0,11}}|(USD|EUR|GBP|CHF|Rs\.?|kr\.?|[A-Z]{{1,2}}\$) ?{_AMOUNT})$"

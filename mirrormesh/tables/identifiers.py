@@ -29,10 +29,11 @@ def only_numbers_rows(name: str, cells: Cells) -> bool:
     return len(np.unique(numbers)) + len(np.unique(codes)) == len(numbers) + len(codes)
 
 
-def identifier_warning(name: str, values: Floats) -> str | None:
-    """For a column of numbers that stays a feature."""
+def identifier_warning(name: str, values: Floats, first_of_many: bool) -> str | None:
+    """For a column of numbers that stays a feature. R gives the name X to a first column of row names."""
     named = (_ENDS_IN_ID.search(name) or _ROW_NAMES.fullmatch(name)) and not (values % 1).any()
-    counts = len(values) >= _FEWEST_COUNTED and not _TREND.search(name) and _counts(values)
+    trend = _TREND.search(name) and not (first_of_many and name == "X")
+    counts = len(values) >= _FEWEST_COUNTED and not trend and _counts(values)
     if not (named or counts):
         return None
     return (

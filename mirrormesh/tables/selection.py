@@ -57,10 +57,12 @@ class Finder:
     def __init__(self, table: Table, private: bool) -> None:
         self.columns = table.columns
         self._names = Names(self.columns)
+        self._indexed = table.sparse is not None
         self.secret = private and not table.header_certain
 
     def find(self, field: str, name: str) -> int:
-        found = self._names.find(name)
+        # NumPy writes a header as a comment, so the first name has a # before it.
+        found = self._names.find(name) or [0] * (0 in self._names.find(f"# {name}"))
         if len(found) > 1:
             raise DataError(
                 f"{field}: columns {found[0] + 1} and {found[1] + 1} are both named {quote(name)}; "
@@ -68,7 +70,9 @@ class Finder:
             )
         if not found:
             way_out = "check its spelling" if self.secret else self._names.suggest(name)
-            if len(self.columns) == 1:
+            if self._indexed:
+                way_out = "a LIBSVM file has 'label', and a column named by each index"
+            elif len(self.columns) == 1:
                 way_out = f"the file reads as one column, so check the delimiter option; {way_out}"
             raise DataError(f"{field}: there is no column {quote(name)}; {way_out}")
         return found[0]
@@ -114,7 +118,7 @@ def select(table: Table, data: DataSpec, private: bool, keep: Collection[str] = 
     numeric = [(c.reader, c.numbers) for c in used if c.numbers is not None]
     numeric += [(r, r.numbers()) for r in map(reader, modifiers.values())]
     doubts = [
-        identifier_warning(name, column)
+        identifier_warning(name, column, name == finder.columns[0] and len(values) > 1)
         for name, column in values.items()
         if data.features is None and not isinstance(column, Categories)
     ]

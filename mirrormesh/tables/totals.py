@@ -1,15 +1,18 @@
 """Rows that sum up others. Fitted as data, one would outweigh all the others."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mirrormesh.tables.cells import Cells
+from mirrormesh.tables.header import SAMPLE_ROWS
 from mirrormesh.tables.numerals import Floats, Mask, matches, parse_numerals, to_texts
 
 _MOST_TOTALS = 10
+_COLUMNS_TRIED = 4
 _TOTAL = r"(sub-?)?total[se]?|sum|(zwischen)?summe|gesamt(summe|ergebnis)?|somme|suma|totaal|итого|всего|合计|合計"
 _AVERAGE = "average|mean|median"
 _NAMES_A_SUM = re.compile(rf"\b({_TOTAL})\b", re.IGNORECASE)
@@ -62,7 +65,27 @@ def find_subtotals(columns: Sequence[Cells]) -> tuple[NDArray[np.intp], bool]:
         _are_sums(v, unlabelled) for column in columns for v in column.readings()
     ):
         return np.flatnonzero(unlabelled), False
-    return np.empty(0, np.intp), False
+    return next(map(np.flatnonzero, _other_summaries(columns)), np.empty(0, np.intp)), False
+
+
+def _other_summaries(columns: Sequence[Cells]) -> Iterator[Mask]:
+    """Rows labelled as means that are means, and rows under any one label, such as All or World, that are sums."""
+    worded = [bool(np.isnan(cells.stored[:SAMPLE_ROWS]).all()) for cells in columns]
+    labels = list(compress(columns, worded))[:_COLUMNS_TRIED]
+    numbers = [cells.stored for cells, words in zip(columns, worded, strict=True) if not words][-_COLUMNS_TRIED:]
+    for cells in labels if numbers else ():
+        means = cells.holding(_flag(cells, _SUMMARY.fullmatch))
+        if _among_data(means, means) and all(_are_sums(values, means, averaged=True) for values in numbers):
+            yield means
+        # Rows that sum up the others hold half of their column's sum, which is quick to look for.
+        sums = [np.bincount(cells.codes, np.where(np.isfinite(values), values, 0)) for values in numbers]
+        with np.errstate(all="ignore"):
+            halves = sum(np.isclose(2 * by_label / by_label.sum(), 1, rtol=1e-3) for by_label in sums)
+        for code in np.flatnonzero(halves)[:_COLUMNS_TRIED]:
+            marked = cells.codes == code
+            proofs = sum(_are_sums(values, marked) for values in numbers) * np.count_nonzero(marked)
+            if proofs > 1 and len(marked) > 4 and _among_data(marked, marked):
+                yield marked
 
 
 def _flag(cells: Cells, test: Callable[[str], object]) -> Mask:
@@ -76,15 +99,17 @@ def _among_data(marked: Mask, summaries: Mask) -> bool:
     return bool(0 < np.count_nonzero(marked) <= len(marked) / 2 + 1 and not summaries[marked.argmax() :].all())
 
 
-def _are_sums(values: Floats, marked: Mask) -> bool:
+def _are_sums(values: Floats, marked: Mask, *, averaged: bool = False) -> bool:
     """Whether each marked row is the sum of all the data, or of the group above it; or else each, of that below it."""
     data = np.where(marked | ~np.isfinite(values), 0, values)
     groups = np.cumsum(marked)
     with np.errstate(all="ignore"):
         sums, addends = np.bincount(groups, data), np.bincount(groups, data != 0)
+        if averaged:
+            sums /= np.maximum(np.bincount(groups, ~marked), 1)
         overall = np.isclose(values[marked], sums.sum(), rtol=1e-3, atol=0)
         for side in (slice(-1), slice(1, None)):
-            own = np.isclose(values[marked], sums[side], rtol=1e-3, atol=0)
+            own = np.isclose(values[marked], sums[side], rtol=1e-2 if averaged else 1e-3, atol=0)
             if (own | overall).all() and (np.where(own, addends[side], addends.sum()) >= 2).any():
                 return True
     return False
