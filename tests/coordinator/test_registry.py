@@ -3,11 +3,16 @@
 import subprocess
 
 import httpx
+import pytest
 
-from coordinator.nodes import SILENT_SECONDS, Nodes, natural_order
+from coordinator.nodes import SILENT_SECONDS, Member, Nodes, natural_order
+from coordinator.run_nodes import RunNodes
 from mirrormesh import LocalCluster
+from mirrormesh.errors import SpecError
+from mirrormesh.monitoring.run_monitor import RunMonitor
 from mirrormesh.network.control_messages import Heartbeat
 from mirrormesh.service.options import ServiceOptions
+from mirrormesh.simulator import prepare
 from tests.waiting import until
 from tests.wine import assert_exact
 
@@ -29,6 +34,22 @@ async def test_a_node_whose_heartbeats_are_late_is_found_by_a_call(cluster):
     await nodes.recheck()
     await nodes.close()
     assert (nodes.reachable(), nodes.silent()) == (["node-0"], ["node-1"])
+
+
+async def test_a_loopback_address_from_another_machine_is_refused_with_the_cure():
+    nodes = Nodes(ServiceOptions())
+    with pytest.raises(SpecError, match=r"the coordinator's own machine.*--advertise"):
+        await nodes.register(Heartbeat(name="far", url="http://127.0.0.1:1", boot="b"), "192.0.2.7")
+    assert [node.name for node in nodes.refused()] == ["far"]
+
+
+def test_a_loopback_node_beside_a_remote_one_is_told_to_advertise():
+    plan, _ = prepare({"topology": {"nodes": 2}})
+    monitor, urls = RunMonitor(plan, plan.new_run("0" * 16)), {"near": "127.0.0.1", "far": "192.0.2.7"}
+    members = {name: Member(name, f"http://{host}:8100", "b", None, 0) for name, host in urls.items()}
+    monitor.run.agents[0].node, monitor.run.agents[1].node = members
+    near, far = map(RunNodes(monitor, members, None).advice, (0, 1))
+    assert ("which far cannot reach" in near, "--advertise" in near, far) == (True, True, None)
 
 
 def test_the_first_run_the_registry_and_a_restart(tmp_path):

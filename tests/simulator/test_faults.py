@@ -78,3 +78,5 @@ def test_an_earlier_outage_does_not_delay_giving_up_a_dead_link():
     run = small(3, "cycle", mode="async", faults=[*outages, cut]).run
     assert_solves(run)
     assert run.elapsed_seconds < 30
+    assert "around links that carry nothing" in run.warnings[-1]
+    assert "1→2" in run.warnings[-1]
