@@ -1,6 +1,7 @@
 """Runs a study in the simulator: checks every cell, and then runs what the journal lacks."""
 
 import hashlib
+import json
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from importlib.metadata import version
@@ -99,8 +100,9 @@ def _with_absolute_path(spec: Spec) -> Spec:
 
 
 def _key(spec: Spec, scoring: StudySpec) -> str:
-    file = data_file(spec)
-    parts = (_release(), spec.model_dump_json(), scoring.model_dump_json(), digest(file) if file else "")
+    """A field that was left out is not its default: planning may choose another algorithm only if none was named."""
+    file, given = data_file(spec), json.dumps(spec.given(), sort_keys=True)
+    parts = (_release(), given, scoring.model_dump_json(), digest(file) if file else "")
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
 

@@ -43,7 +43,7 @@ def batch_gradients(loss, xs, round, batch, seed):
 PROXES = [
     ({}, lambda z: z),
     ({"constraint": "nonnegative"}, lambda z: np.maximum(z, 0)),
-    ({"l1": 2}, lambda z: np.sign(z) * np.maximum(np.abs(z) - 0.07 * 2 / 4, 0)),
+    ({"l1": 0.5}, lambda z: np.sign(z) * np.maximum(np.abs(z) - 0.07 * 0.5 / 4, 0)),
 ]
 
 

@@ -103,6 +103,13 @@ def test_with_no_reference_answer_the_runs_miss_and_the_residual_can_judge_them(
     assert 0 < row["rounds"] < row["final_rounds"]
 
 
+def test_a_named_method_is_not_answered_from_the_journal_of_one_that_planning_chose(tmp_path, no_plots):
+    spec = {"base": SMALL | {"problem": {"loss": "quantile"}, "stop": {"max_rounds": 3}}, "seeds": 1}
+    assert study(spec, tmp_path, jobs=1).trials[0].spec["algorithm"]["name"] == "admm"
+    rows = study(spec | {"vary": {"algorithm.name": ["integral_feedback", "admm"]}}, tmp_path, jobs=1)
+    assert [row["status"] for row in rows] == ["refused", "max_rounds"]
+
+
 def test_a_class_runs_in_this_process():
     class Mine(Admm):
         pass
