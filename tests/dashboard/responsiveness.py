@@ -31,7 +31,7 @@ REPLAY = """(updates) => {
   const real = fetch;
   const event = (name, data) => new TextEncoder().encode(`event: ${name}\\ndata: ${JSON.stringify(data)}\\n\\n`);
   window.fetch = async (url, options) => {
-    if (!url.endsWith("/events")) return real(url, options);
+    if (!url.includes("/events?")) return real(url, options);
     const run = { ...(await (await real(url.replace("/events", ""))).json()), status: "running" };
     const { samples } = await (await real(url.replace("/events", "/metrics"))).json();
     const start = (stream) => {

@@ -54,6 +54,7 @@ export function networkPanel(first, refresh, signal) {
   const heal = (suffix) => remove(path + suffix).then(loadFaults);
   function select(chosen) {
     selection = chosen;
+    (chosen && chosen.agent === undefined ? picture : inForce).append(stall); // a link's controls fill their column
     update({ run: latest }); // at once: paced updates would make a click feel slow
     details.element.scrollIntoView({ block: "nearest" });
   }
@@ -77,7 +78,13 @@ export function networkPanel(first, refresh, signal) {
   );
   const stall = h("div", { role: "status" });
   const list = h("ul.faults", { "aria-label": "Faults" });
-  const inForce = h("div.stack.tight", h("h3", "Faults"), list);
+  const inForce = h("div.stack.tight", h("h3", "Faults"), list, stall);
+  const picture = h(
+    "div.stack.tight",
+    drawing.element,
+    !showsLinks(graph) && h("p.muted", "The links are too many to draw. Select an agent to reach its own."),
+    legend(),
+  );
   const element = h(
     "section.card.stack",
     h(
@@ -87,17 +94,7 @@ export function networkPanel(first, refresh, signal) {
       h("span.muted", shape(first)),
     ),
     controls,
-    h(
-      "div.beside",
-      h(
-        "div.stack.tight",
-        drawing.element,
-        !showsLinks(graph) && h("p.muted", "The links are too many to draw. Select an agent to reach its own."),
-        legend(),
-        stall,
-      ),
-      h("div.stack", details.element, inForce),
-    ),
+    h("div.beside", picture, h("div.stack", details.element, inForce)),
   );
 
   function faultRow(fault) {
