@@ -31,7 +31,7 @@ def path_end(method, loss, settings, problem=None, **spec):
 
 
 def batch_gradients(loss, xs, round, batch, seed):
-    """The rows are drawn as docs/studies.md says."""
+    """Each agent has a stream for each round, which no method can change."""
     found = []
     for agent, ((a, b), x) in enumerate(zip(SHARDS, xs, strict=True)):
         random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, agent, round)))
