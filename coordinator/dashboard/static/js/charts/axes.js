@@ -42,11 +42,12 @@ export function logAxis(values, zoomed) {
   const low = values.reduce((a, b) => Math.min(a, b), Infinity);
   const high = values.reduce((a, b) => Math.max(a, b), 0);
   const decades = Math.log10(high / low);
+  const dtick = decades >= 1.5 ? Math.ceil(decades / 4) : "D2"; // at 1, 2 and 5
   return {
     ...ruled(),
     type: "log",
     automargin: true,
     tickformat: low >= 1e-3 && high < 1e5 ? "~g" : "~e",
-    ...(!zoomed && decades >= 1.5 ? { dtick: Math.ceil(decades / 4) } : { nticks: 4 }),
+    ...(!zoomed && decades >= 0.7 ? { dtick } : { nticks: 4 }),
   };
 }

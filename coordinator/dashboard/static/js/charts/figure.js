@@ -135,5 +135,5 @@ export function figure(series, { metrics, columns, axis, width, height, zoomed }
     layout.shapes.push(...shapes);
     data.push(...traces.map((trace) => ({ ...trace, xaxis: "x", yaxis: `y${overlay}` })));
   }
-  return { data, layout, key: marksLegend(series) };
+  return { data, layout, key: marksLegend(series, axis) };
 }

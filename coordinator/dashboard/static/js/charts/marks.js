@@ -20,15 +20,16 @@ const KINDS = {
 const MOST_LINES = 40;
 
 /** The key to the marks that `series` have, if any. */
-export function marksLegend(series) {
+export function marksLegend(series, axis) {
   const shared = series.length > 1;
   const events = series.flatMap(({ timeline }) => timeline);
   const used = [FAULT, HEALED, CRASH].filter((mark) => events.some(({ kind }) => KINDS[kind] === mark));
+  const banded = !shared && axis === "seconds" && events.some(({ kind }) => kind === "stalled");
   return [
     used.map(({ name, glyph, tone }) =>
       h("span", h("b", { style: { color: shared ? "" : `var(--${tone})` } }, glyph), name),
     ),
-    !shared && events.some(({ kind }) => kind === "stalled") && h("span", h("i.band"), "stalled"),
+    banded && h("span", h("i.band"), "stalled"),
   ];
 }
 

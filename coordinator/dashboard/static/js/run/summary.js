@@ -4,6 +4,7 @@ import { button } from "../lib/actions.js";
 import { post, remove } from "../lib/api.js";
 import { h, notice, show } from "../lib/dom.js";
 import { count, duration, integer, moment, number, shortList, words } from "../lib/format.js";
+import { ABRIDGED } from "./coefficients.js";
 import { badge, finished, method, network, problem, repeatSpec, title, traffic } from "./describe.js";
 
 const ENDING_TONES = { converged: "good", diverged: "bad", failed: "bad", timed_out: "warn" };
@@ -44,9 +45,9 @@ function notices({ run, broken }) {
 export function summary(first, dataName) {
   const { id, spec } = first;
   let latest = first;
-  const stop = button("Stop", () => post(`runs/${id}/stop`), { class: "danger" });
+  const stop = button("Stop", () => post(`runs/${id}/stop?${ABRIDGED}`), { class: "danger" });
   const again = button("Run again", async () => {
-    location.hash = `#/runs/${(await post("runs", repeatSpec(latest))).id}`;
+    location.hash = `#/runs/${(await post(`runs?${ABRIDGED}`, repeatSpec(latest))).id}`;
   });
   const discard = button("Delete", async () => {
     if (!confirm(`Delete run ${id} and its metrics? This cannot be undone.`)) return;

@@ -20,10 +20,10 @@ function parse(text) {
 }
 
 /**
- * `fields` are those of bindings.js. `onsubmit` posts the spec to `resource` and opens what that made.
+ * `fields` are those of bindings.js. `onsubmit` posts the spec to `resource`, with `query`, and opens what that made.
  * `change(edit)` calls `edit` on the spec, and takes what it returns, if anything, as the new one.
  */
-export function specEditor(spec, fields, { resource, action, rows }) {
+export function specEditor(spec, fields, { resource, query = "", action, rows }) {
   const editor = h("textarea", { "aria-label": "Spec as JSON", spellcheck: "false", rows });
   const note = h("p.muted", "What will be posted. Edit it for anything that the form leaves out.");
   const refusal = h("div", { role: "alert" });
@@ -51,7 +51,9 @@ export function specEditor(spec, fields, { resource, action, rows }) {
   });
 
   async function submit() {
-    const { id } = await post(resource, parse(editor.value));
+    const posted = parse(editor.value);
+    show(refusal, h("p.notice", "Checking and planning. A large problem can take a while."));
+    const { id } = await post(`${resource}?${query}`, posted);
     if (start.isConnected) location.hash = `#/${resource}/${id}`; // planning can outlast the visit to this page
   }
 

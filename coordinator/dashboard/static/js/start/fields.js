@@ -63,6 +63,13 @@ const methodFields = ({ algorithms, mirrors }) => [
     ["local", "local: pool nothing"],
     ...named("diagonal", "none"),
   ]),
+  when(
+    is("algorithm.scaling", "local"),
+    choice("Standard errors", "problem.standard_errors", [
+      ["auto", "none"],
+      [true, "pool Hessians at the end"],
+    ]),
+  ),
   quantity("Step", "algorithm.step", "auto"),
   when(tabular, quantity("Rows in a batch", "algorithm.batch", "all")),
   quantity("Tolerance", "stop.tolerance", "1e-9"),

@@ -33,7 +33,7 @@ export async function newRunView(root, signal, copied) {
   const name = nameField();
   const groups = fieldGroups(catalog, datasets);
   const fields = [name, ...Object.values(groups).flat()];
-  const editor = specEditor(first, fields, { resource: "runs", action: "Start run", rows: 14 });
+  const editor = specEditor(first, fields, { resource: "runs", query: ABRIDGED, action: "Start run", rows: 14 });
 
   function uploaded(dataset) {
     datasets.push(dataset);
