@@ -27,7 +27,7 @@ from mirrormesh.problems.batches import batches_of
 from mirrormesh.problems.sources import Source, local_function
 
 _REPORT_VALUES = 2**20
-_OVERFLOW = 1e150
+OVERFLOW = 1e150
 
 
 class Attaching(Protocol):
@@ -92,14 +92,14 @@ class RoundMachine:
         self._next_sample = 0
         self._began_at: float | None = None
         with np.errstate(all="ignore"), blame(f"algorithm.name: {self._name} could not start"):
-            self._algorithm = algorithm_of(spec.algorithm).create(context)
-            self.most_attached: int = getattr(self._algorithm, "most_attached", 0)
-            state = self._algorithm.init()
-            vectors = np.shape(self._algorithm.messages(state))[1:-1] or (1,)
+            self.algorithm = algorithm_of(spec.algorithm).create(context)
+            self.most_attached: int = getattr(self.algorithm, "most_attached", 0)
+            state = self.algorithm.init()
+            vectors = np.shape(self.algorithm.messages(state))[1:-1] or (1,)
             self.message_shape = (vectors[0], self._objective.size)
             self._outbox_shape = (context.degree, *self.message_shape)
             self.resume(0, state)
-        self.links = Neighbourhood(assignment, self.message_shape, self._algorithm.links)
+        self.links = Neighbourhood(assignment, self.message_shape, self.algorithm.links)
         self.incoming_links = self.links.incoming
 
     def resume(self, round: int, state: Any) -> None:
@@ -163,8 +163,8 @@ class RoundMachine:
         with np.errstate(all="ignore"):
             state = self.state
             if inputs.attachments is not None:
-                state = cast(Attaching, self._algorithm).absorb(state, inputs.attachments)
-            return self._outcome(inputs.next_round, self._algorithm.update(state, inputs.inbox, self.round))
+                state = cast(Attaching, self.algorithm).absorb(state, inputs.attachments)
+            return self._outcome(inputs.next_round, self.algorithm.update(state, inputs.inbox, self.round))
 
     def _outcome(self, round: int, state: Any) -> Outcome:
         if not (isinstance(state, tuple) and hasattr(state, "x")):
@@ -172,13 +172,13 @@ class RoundMachine:
         x = state.x
         check_shape(f"algorithm.name: {self._name}'s x", x, self.message_shape[1:])
         x.setflags(write=False)  # a change in place would get the gradient that was remembered for the old x
-        messages = self._algorithm.messages(state)
+        messages = self.algorithm.messages(state)
         check_shape(f"algorithm.name: {self._name}'s messages", messages, self._outbox_shape)
-        loss = self._algorithm.measure(state) if round >= self._next_sample else None
+        loss = self.algorithm.measure(state) if round >= self._next_sample else None
         return Outcome(round, state, messages, loss, self._attachments(state) if self.most_attached else None)
 
     def _attachments(self, state: Any) -> Attachments:
-        attachments = cast(Attaching, self._algorithm).attachments(state)
+        attachments = cast(Attaching, self.algorithm).attachments(state)
         given = (array for array in attachments if array is not None)
         fit = all(array.ndim == 1 and len(array) <= self.most_attached and np.isfinite(array).all() for array in given)
         if not fit or len(attachments) != self._outbox_shape[0]:
@@ -194,7 +194,7 @@ class RoundMachine:
             self.wait_seconds += max(0.0, now - self._began_at - compute_seconds)
         self._began_at = now
         x = outcome.state.x
-        if not np.abs(outcome.messages if outcome.messages.size else x).max() < _OVERFLOW:
+        if not np.abs(outcome.messages if outcome.messages.size else x).max() < OVERFLOW:
             self.diverged = True
             return
         self.round, self.state, self._messages = outcome.round, outcome.state, outcome.messages

@@ -12,26 +12,38 @@ change in the fitted values; and a hundredth of the largest relative change in o
 1e-9 holds each coefficient to 1e-7 of its own size, unless it is too near 0 for float64 to allow that.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from mirrormesh.arrays import Array
 from mirrormesh.monitoring.local_tests import GradientBoundTest, KktTest, LocalNewtonTest
-from mirrormesh.monitoring.stopping_test import HIGH_FLOOR, LOW_FLOOR, Reading, StoppingTest
+from mirrormesh.monitoring.stopping_test import HIGH_FLOOR, LOW_FLOOR, Reading, StoppingTest, lengths
 from mirrormesh.monitoring.subgradient_test import SubgradientTest
 from mirrormesh.network.snapshots import LOSS
 from mirrormesh.planning.plan import Plan
 from mirrormesh.problems.quadratic_model import QuadraticModel
 from mirrormesh.problems.shard import triangular
+from mirrormesh.results import Sample
 
 __all__ = ["STOPPING_TESTS", "ConvergenceMeter", "Reading", "stopping_test_for"]
 
 _COEFFICIENT_SLACK = 100
 _GAP_ACCURACY = 1e-3
 _CANCELLED = 1e-11  # of F*: under it, F - F* has too few digits left
+
+_Figures = list[float | None]
+
+
+def _squares(values: Array) -> Array:
+    """Their sum in each round."""
+    return np.asarray(np.square(values).reshape(len(values), -1).sum(axis=1))
+
+
+def _unless(unknown: NDArray[np.bool_], values: Array) -> _Figures:
+    return [None if hidden else value for hidden, value in zip(unknown.tolist(), values.tolist(), strict=True)]
 
 
 class ConvergenceMeter(StoppingTest):
@@ -77,87 +89,88 @@ class ConvergenceMeter(StoppingTest):
             self._slope = np.zeros(self._size)
 
     def read(self, round: int, rows: Array) -> Reading:
+        return next(self.read_many([round], rows[None]))
+
+    def read_many(self, rounds: list[int], rows: Array) -> Iterator[Reading]:
+        """Arrays go by round and agent. A round's one vector keeps both axes, so its rounding is that of any batch."""
         with np.errstate(all="ignore"):
             points, gradients = self._vectors(rows)
-            mean = points.mean(axis=0)
-            whitened, pulls = self._whiten @ mean, gradients @ self._unwhiten
-            newton = pulls.sum(axis=0) + (self._ridge @ mean) @ self._ridge @ self._unwhiten
+            mean, pulls = points.mean(axis=1, keepdims=True), gradients @ self._unwhiten
+            whitened = mean @ self._whiten.T
+            newton = pulls.sum(axis=1, keepdims=True) + mean @ self._ridge.T @ self._ridge @ self._unwhiten
+            aims = None
             if not self.problem.regularizer.trivial:
-                aim = self.problem.prox(self._from_user, whitened - newton, self._weight)
-                newton = whitened - self._from_user @ aim
-                self._resting = self.problem.resting(aim) & self._projects
-            differences = np.vstack([(points - mean) @ self._whiten.T, newton, *self._distance(mean)])
-            pull = float(np.linalg.norm(pulls, axis=1).mean())
-            sizes = self._sizes(differences, whitened, pull, HIGH_FLOOR)
-            if self._patient(round, sizes.max()):
-                sizes = self._sizes(differences, whitened, pull, LOW_FLOOR)
+                aims = np.array([self.problem.prox(self._from_user, at[0], self._weight) for at in whitened - newton])
+                newton = whitened - aims[:, None] @ self._from_user.T
+            differences = np.concatenate([(points - mean) @ self._whiten.T, newton, self._distance(mean)], axis=1)
+            high, low = self._sizes(differences, whitened, lengths(pulls).mean(axis=1, keepdims=True))
             misfit = self._misfit(points, gradients)
-            objective, gap = self._objective_and_gap(mean, rows[:, LOSS], points, gradients, misfit)
-            distances = sizes[: len(points)]
-            sample = self._sample(
-                round,
-                rows,
-                objective=objective,
-                gap=gap,
-                first_agent_gap=self._objective_and_gap(points[0], rows[:, LOSS], points, gradients, misfit)[1],
-                consensus_error=distances.max(),
-                residual=sizes[len(points) :].max(),
-            )
-            length = np.linalg.norm(points @ self._whiten.T, axis=1).max()
-        return Reading(sample, points, distances, float(length))
+            objectives, gaps = self._objective_and_gap(mean, rows, misfit)
+            first_gaps = self._objective_and_gap(points[:, :1], rows, misfit)[1]
+            longest, known = lengths(points @ self._whiten.T).max(axis=1).tolist(), self._known(rounds, rows)
+            agents, worst = points.shape[1], high.max(axis=1).tolist()
+            errors = [np.maximum.reduceat(sizes, [0, agents], axis=1).tolist() for sizes in (high, low)]
+        for k, fields in enumerate(known):
+            if aims is not None:
+                self._resting = self.problem.resting(aims[k]) & self._projects
+            patient = self._patient(rounds[k], worst[k])
+            fields["consensus_error"], fields["residual"] = errors[patient][k]
+            fields["objective"], fields["gap"], fields["first_agent_gap"] = objectives[k], gaps[k], first_gaps[k]
+            yield Reading(Sample.model_validate(fields), points[k], (low if patient else high)[k, :agents], longest[k])
 
-    def _distance(self, mean: Array) -> list[Array]:
+    def _distance(self, mean: Array) -> Array:
         """From the optimum, unless the Newton step is the same, or the optimum's own rounding could explain it."""
         if self.problem.quadratic or not self.confirmed:
-            return []
-        distance = self._whiten @ (mean - self._optimum)
-        return [distance] if np.linalg.norm(distance) > self._noise * self.optimum_length else []
+            return mean[:, :0]
+        distance = (mean - self._optimum) @ self._whiten.T
+        return np.where(lengths(distance)[..., None] > self._noise * self.optimum_length, distance, 0.0)
 
-    def _sizes(self, differences: Array, x: Array, pull: float, floor: float) -> Array:
-        """Rounding errors grow with the agents' opposing gradients, so those set the floor when x is near 0."""
-        length = float(np.linalg.norm(x))
-        overall = np.linalg.norm(differences, axis=1) / max(length, floor * pull, 1e-300)
-        least = floor * max(length, pull, 1e-200) * self._sensitivity
-        allowed = np.maximum(_COEFFICIENT_SLACK * np.abs(self._to_user @ x), least)
-        sizes: Array = np.maximum(overall, (np.abs(differences @ self._to_user.T) / allowed).max(axis=1))
-        return sizes
+    def _sizes(self, differences: Array, x: Array, pull: Array) -> Iterator[Array]:
+        """Under the high floor, and under the low one.
 
-    def _misfit(self, points: Array, gradients: Array) -> float:
+        Rounding errors grow with the agents' opposing gradients, so those set the floor when x is near 0.
+        """
+        length, overall, changes = lengths(x), lengths(differences), np.abs(differences @ self._to_user.T)
+        slack = _COEFFICIENT_SLACK * np.abs(x @ self._to_user.T)
+        least = np.maximum(length, pull).clip(1e-200)[..., None] * self._sensitivity
+        for floor in (HIGH_FLOOR, LOW_FLOOR):
+            singly = (changes / np.maximum(slack, floor * least)).max(axis=2)
+            yield np.maximum(overall / np.maximum(length, floor * pull).clip(1e-300), singly)
+
+    def _misfit(self, points: Array, gradients: Array) -> Array:
         """How far the agents' gradients are from the model's, as a share of the change that the model predicts."""
         if self.problem.quadratic:
-            return 0.0
-        stretched = self._factors @ (points - self._centre)[:, :, None]
-        predicted = (self._factors.transpose(0, 2, 1) @ stretched)[:, :, 0] @ self._unwhiten
+            return np.zeros(len(points))
+        stretched = self._factors @ (points - self._centre)[..., None]
+        predicted = (self._factors.transpose(0, 2, 1) @ stretched)[..., 0] @ self._unwhiten
         found = (gradients - self._gradients) @ self._unwhiten
-        return float(np.linalg.norm(found - predicted) / max(float(np.linalg.norm(predicted)), 1e-300))
+        return np.asarray(np.sqrt(_squares(found - predicted)) / np.sqrt(_squares(predicted)).clip(1e-300))
 
-    def _objective_and_gap(
-        self, at: Array, losses: Array, points: Array, gradients: Array, misfit: float
-    ) -> tuple[float | None, float | None]:
+    def _objective_and_gap(self, at: Array, rows: Array, misfit: Array) -> tuple[_Figures, _Figures]:
         """F and F - F*, each None unless it is known to a thousandth of the gap.
 
         F comes from each agent's loss, expanded to second order about its own x. That is exact for least squares, and
         otherwise as good as the model's Hessians are where the agents stand.
         """
-        moves = at - points
-        second_order = np.square(self._factors @ moves[:, :, None]).sum() / self._weight
-        first_order = (losses.sum() + np.vdot(gradients, moves) + np.square(self._ridge @ at).sum() / 2) / self._weight
-        objective = float(first_order + second_order / 2) + self._l1_penalty(at)
-        gap, direct = self._model_gap(at), float(objective - self._best)
-        if misfit > _GAP_ACCURACY and max(gap, abs(direct)) > _CANCELLED * abs(self._best):
-            doubt = misfit * (1 + misfit) * second_order
-            if doubt > max(_GAP_ACCURACY * direct, _CANCELLED * abs(objective)) and math.isfinite(objective):
-                return None, None
-            gap = max(direct, 0.0)
-        return objective, gap if self._knows_optimum else None
-
-    def _model_gap(self, at: Array) -> float:
+        points, gradients = self._vectors(rows)
+        moves, l1_penalty = at - points, self._l1_penalty(at)
+        second_order = _squares(self._factors @ moves[..., None]) / self._weight
+        first_order = (rows[..., LOSS] + (gradients * moves).sum(axis=2)).sum(axis=1) + _squares(at @ self._ridge.T) / 2
+        objective = first_order / self._weight + second_order / 2 + l1_penalty
         error = at - self._optimum
-        smooth = float(np.square(self._whiten @ error).sum() / (2 * self._weight) + self._slope @ error)
-        return max(smooth + (self._l1_penalty(at) - self._least_l1), 0.0)
+        smooth = _squares(error @ self._whiten.T) / (2 * self._weight) + (error * self._slope).sum(axis=(1, 2))
+        gap, direct = np.maximum(smooth + (l1_penalty - self._least_l1), 0.0), objective - self._best
+        inexact = (misfit > _GAP_ACCURACY) & (np.maximum(gap, np.abs(direct)) > _CANCELLED * abs(self._best))
+        doubt = misfit * (1 + misfit) * second_order
+        allowed = np.maximum(_GAP_ACCURACY * direct, _CANCELLED * np.abs(objective))
+        unknown = inexact & (doubt > allowed) & np.isfinite(objective)
+        gap = np.where(inexact, np.maximum(direct, 0.0), gap)
+        return _unless(unknown, objective), _unless(unknown | (not self._knows_optimum), gap)
 
-    def _l1_penalty(self, at: Array) -> float:
-        return self.problem.l1_penalty(self.scaling.user(at)) if self.problem.regularizer.l1 else 0.0
+    def _l1_penalty(self, at: Array) -> Array:
+        if not self.problem.regularizer.l1:
+            return np.zeros(len(at))
+        return np.array([self.problem.l1_penalty(x) for x in self.scaling.user(at)[:, 0]])
 
     def _resting_distance(self, points: Array) -> Array:
         """An agent that nothing presses against a kink comes to it only in the limit."""

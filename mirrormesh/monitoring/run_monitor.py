@@ -151,17 +151,20 @@ class RunMonitor:
             self.end("failed", f"No answer could be confirmed {whose}: {str(error).rstrip('.')}.", now)
             return
         if self._unconfirmed is not None:
-            waiting, self._unconfirmed = self._unconfirmed, None
-            self._judge_round(*waiting, now)
+            (round, rows), self._unconfirmed = self._unconfirmed, None
+            self._judge_round(self._meter.read(round, rows), rows, now)
         self._judge(now)
 
     def _judge(self, now: float) -> None:
-        complete = self._collator.complete()
-        while self.candidate is None and not self.run.finished and (found := next(complete, None)):
-            self._judge_round(*found, now)
+        while self.candidate is None and not self.run.finished and (batch := self._collator.ready()):
+            for reading, rows in zip(self._meter.read_many(*batch), batch[1], strict=True):
+                self._judge_round(reading, rows, now)
+                if self.candidate is not None or self.run.finished:
+                    break
+            self._collator.forget(reading.sample.round)
 
-    def _judge_round(self, round: int, rows: Array, now: float) -> None:
-        stop, reading = self.plan.spec.stop, self._meter.read(round, rows)
+    def _judge_round(self, reading: Reading, rows: Array, now: float) -> None:
+        stop, round = self.plan.spec.stop, reading.sample.round
         if (why := self._meter.no_answer) is not None and len(self.liveness.parts(reading.sample.seconds, now)) == 1:
             self.end("failed", f"There is no answer: {why.rstrip('.')}.", now)
             return
@@ -179,11 +182,13 @@ class RunMonitor:
             return
         self._reading, self.run.round = reading, round
         self.samples.append(sample)
+        if not passed and round < stop.max_rounds:
+            return
         figures = f"the residual is {sample.residual:.1e} and the consensus error {sample.consensus_error:.1e}"
         if passed:
             self._warn_of_dead_links()
             self.end("converged", f"At round {round} {figures}, both under {stop.tolerance:g}.", now)
-        elif round >= stop.max_rounds:
+        else:
             self.end("max_rounds", f"After {round} rounds {figures}. {self._shortfall(now)}", now)
 
     def _warn_of_dead_links(self) -> None:

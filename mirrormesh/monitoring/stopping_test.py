@@ -10,7 +10,7 @@ only once the run has met it and then had half as many rounds again, in which a 
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -26,6 +26,11 @@ LOW_FLOOR, HIGH_FLOOR = 1e-6, 1e-3
 _PATIENCE = 1.5
 
 
+def lengths(vectors: Array) -> Array:
+    """Along the last axis."""
+    return np.asarray(np.sqrt(np.einsum("...i,...i", vectors, vectors)))
+
+
 class Reading(NamedTuple):
     sample: Sample
     points: Array
@@ -36,9 +41,8 @@ class Reading(NamedTuple):
     @property
     def finite(self) -> bool:
         sample = self.sample
-        return all(
-            math.isfinite(v or 0) for v in (self.length, sample.objective, sample.residual, sample.consensus_error)
-        )
+        figures = (self.length, sample.objective or 0, sample.residual or 0, sample.consensus_error or 0)
+        return all(map(math.isfinite, figures))
 
 
 class StoppingTest(ABC):
@@ -65,6 +69,10 @@ class StoppingTest(ABC):
     @abstractmethod
     def read(self, round: int, rows: Array) -> Reading:
         """Rounds come in rising order."""
+
+    def read_many(self, rounds: list[int], rows: Array) -> Iterator[Reading]:
+        """A test may measure all these at once. Its state moves on only as far as the readings that are taken."""
+        return map(self.read, rounds, rows)
 
     def confirm(self, model: QuadraticModel) -> None:
         """Take a model that stands at the optimum."""
@@ -93,17 +101,23 @@ class StoppingTest(ABC):
     def _vectors(self, rows: Array) -> tuple[Array, Array]:
         """Each agent's x, and its own function's gradient there."""
         middle = VECTORS + self.scaling.size
-        return rows[:, VECTORS:middle], rows[:, middle : middle + self.scaling.size]
+        return rows[..., VECTORS:middle], rows[..., middle : middle + self.scaling.size]
 
     def _sample(self, round: int, rows: Array, **figures: float | None) -> Sample:
-        error = None
-        if self.reference is not None and (length := float(np.linalg.norm(self.reference))):
-            errors = self.scaling.user(self._vectors(rows)[0]) - self.reference
-            error = float(np.linalg.norm(errors, axis=1).max()) / length
-        counts = {"bytes": int(rows[:, BYTES].sum()), "bytes_sent": int(rows[:, SENT].sum())}
         unknown = dict.fromkeys(("objective", "gap", "first_agent_gap"))
-        known = {"round": round, "seconds": rows[:, SECONDS].max(), "error": error}
-        return Sample.model_validate(unknown | known | counts | figures)
+        return Sample.model_validate(unknown | self._known([round], rows[None])[0] | figures)
+
+    def _known(self, rounds: list[int], rows: Array) -> list[dict[str, float | None]]:
+        """For each of these rounds, the fields of a sample that are the same under every test."""
+        errors = [None] * len(rounds)
+        if self.reference is not None and (length := float(np.linalg.norm(self.reference))):
+            misses = self.scaling.user(self._vectors(rows)[0]) - self.reference
+            errors = (lengths(misses).max(axis=1) / length).tolist()
+        seconds, counts = rows[..., SECONDS].max(axis=1).tolist(), rows[..., [BYTES, SENT]].sum(axis=1).tolist()
+        return [
+            {"round": round, "seconds": at, "bytes": int(received), "bytes_sent": int(sent), "error": error}
+            for round, at, (received, sent), error in zip(rounds, seconds, counts, errors, strict=True)
+        ]
 
     def _patient(self, round: int, error: float) -> bool:
         """Whether the low floor still applies, given this round's error under the high one."""

@@ -5,11 +5,11 @@ local loss's gradient. The loss and the vectors are in scaled coordinates. Under
 stopping test follow.
 """
 
-from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mirrormesh._base.limits import MAX_ROUNDS
 from mirrormesh.arrays import Array
@@ -18,6 +18,7 @@ ROUND, SECONDS, BYTES, LOSS, SENT, VECTORS = range(6)
 _DENSE_BITS = 10
 _FEATURES_PER_ROUND = 2048  # which is 32 KiB of snapshots
 _WIDEST_BITS = 6
+_BATCH_VALUES = 2**17
 
 
 class NewtonFigures(NamedTuple):
@@ -75,36 +76,54 @@ class Collator:
     """Holds each agent's snapshots until every agent has reached that round."""
 
     def __init__(self, agents: Iterable[int], after_round: int) -> None:
-        self._queues: dict[int, deque[Array]] = {agent: deque() for agent in agents}
+        self._queues: dict[int, Array] = {agent: np.empty((0, VECTORS)) for agent in agents}
         self._done = after_round
 
     def newest(self, agent: int) -> int:
         """The round up to which nothing more is needed from this agent."""
         queue = self._queues[agent]
-        return int(queue[-1][ROUND]) if queue else self._done
+        return int(queue[-1, ROUND]) if len(queue) else self._done
 
     def add(self, agent: int, snapshots: Array) -> None:
-        for row in snapshots:
-            if row[ROUND] > self.newest(agent):
-                self._queues[agent].append(row)
+        queue, rounds = self._queues[agent], _rounds_of(snapshots)
+        new = snapshots[rounds > np.maximum.accumulate(np.append(self.newest(agent), rounds[:-1]))]
+        self._queues[agent] = np.concatenate([queue, new]) if len(queue) else new
 
     def remove(self, agent: int) -> None:
         del self._queues[agent]
 
-    def complete(self) -> Iterator[tuple[int, Array]]:
-        """Each round that all have reached, with one row per agent. One that skipped it gives its next."""
-        queues = self._queues.values()
-        while all(queues):
-            round = int(max(queue[0][ROUND] for queue in queues))
-            if not self._drop_before(round):
-                return
-            rows = np.array([queue[0] for queue in queues])
-            self._done = round
-            self._drop_before(round + 1)
-            yield round, rows
+    def ready(self) -> tuple[list[int], Array] | None:
+        """The next rounds that all have reached, and their rows by round and agent, until `forget` is called.
 
-    def _drop_before(self, round: int) -> bool:
-        for queue in self._queues.values():
-            while queue and queue[0][ROUND] < round:
-                queue.popleft()
-        return all(self._queues.values())
+        An agent that skipped a round gives its next.
+        """
+        queues = self._queues.values()
+        if not all(map(len, queues)):
+            return None
+        numbers = [_rounds_of(queue) for queue in queues]
+        last, seen = min(held[-1] for held in numbers), np.unique(np.concatenate(numbers))
+        seen = seen[seen <= last]
+        reached = np.max([held[held.searchsorted(seen)] for held in numbers], axis=0)
+        rounds, most = [self._done], max(1, _BATCH_VALUES // sum(queue.shape[1] for queue in queues))
+        for first, round in zip(seen.tolist(), reached.tolist(), strict=True):
+            if first > rounds[-1] and round <= last and len(rounds) <= most:
+                rounds.append(round)
+        if not (rounds := rounds[1:]):
+            return None
+        wanted = np.array(rounds)
+        return rounds, np.stack([q[held.searchsorted(wanted)] for q, held in zip(queues, numbers, strict=True)], axis=1)
+
+    def forget(self, round: int) -> None:
+        """Every round up to this one."""
+        self._done = round
+        self._queues = {a: queue[queue[:, ROUND].searchsorted(round + 1) :] for a, queue in self._queues.items()}
+
+    def complete(self) -> Iterator[tuple[int, Array]]:
+        """What is `ready`, one round at a time, each forgotten as it is given."""
+        while (batch := self.ready()) is not None:
+            self.forget(batch[0][0])
+            yield batch[0][0], batch[1][0]
+
+
+def _rounds_of(snapshots: Array) -> NDArray[np.int64]:
+    return snapshots[:, ROUND].astype(np.int64)

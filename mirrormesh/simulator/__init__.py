@@ -11,6 +11,7 @@ from mirrormesh.planning.plan import summariser
 from mirrormesh.problems.objectives import Objective
 from mirrormesh.results import Event, Run, Sample
 from mirrormesh.simulator.inputs import Arrays, prepare, prepare_sources
+from mirrormesh.simulator.lockstep import Lockstep, is_clean
 from mirrormesh.simulator.world import Crash, World
 from mirrormesh.spec import SpecLike, parse_spec
 
@@ -46,7 +47,7 @@ def simulate(
     for crash in crashes:
         if not 0 <= crash.agent < len(held) or crash.after_seconds < 0 or (crash.for_seconds or 0) < 0:
             raise SpecError(f"crashes: {crash} needs an agent from 0 to {len(held) - 1}, and times from 0 up")
-    world = World(plan, held, crashes)
+    world = Lockstep(plan, held) if is_clean(plan) and not crashes else World(plan, held, crashes)
     world.run()
     run = world.monitor.run
     run.requested = parse_spec(spec).model_dump(mode="json", exclude_unset=True)

@@ -10,7 +10,7 @@ from mirrormesh.network.control_order import ControlOrder
 
 def trust_plannings_hessian(monkeypatch):
     monkeypatch.setattr(ConvergenceMeter, "confirmed", property(lambda _: True, lambda *_: None), raising=False)
-    monkeypatch.setattr(ConvergenceMeter, "_distance", lambda *_: [])
+    monkeypatch.setattr(ConvergenceMeter, "_distance", lambda _, mean: mean[:, :0])
 
 
 def take_any_assignment(monkeypatch):
