@@ -33,7 +33,7 @@ class Admm(Algorithm[AdmmState]):
     self_healing = True
     handles = frozenset({"l1", "start", "nonsmooth"})
     adapts = True
-    links = LinkSupport(remembered="all", compression="plain")
+    links = LinkSupport(remembered="all", compression="paired")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
