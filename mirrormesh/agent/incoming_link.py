@@ -49,6 +49,8 @@ class IncomingLink:
         self.heard_at = 0.0
         self.idle = False
         """The frame last taken stands in for an edge that is off in that round."""
+        self.directed = False
+        """Lags add up round a directed graph and make its errors circle, so async rounds there allow less of them."""
         self.capacity = _HELD_FRAMES
         self.decoder: Decoder | None = None
         self._target = link.target
@@ -94,7 +96,8 @@ class IncomingLink:
     def dropped(self, round: int, size: int = 0, silent: bool = False) -> float:
         """Note a lost frame, and return the pause before the next request.
 
-        After a notice only sync rounds ask for it again. After a silent loss the time-out has been pause enough.
+        After a notice it is asked for again in sync mode, and on a directed graph if the one before was lost too.
+        After a silent loss the time-out has been pause enough.
         """
         self.counters.drops += 1
         self.counters.bytes_sent += size
@@ -103,6 +106,9 @@ class IncomingLink:
             return 0.0
         if self._sync:
             return self.failed()
+        if self.directed and self.wanted > self.following(self.newest) and not self.counters.down:
+            self.counters.retries += 1
+            return 2 * _FIRST_RETRY_SECONDS  # backing off would let a long burst outlast the link's patience
         self.wanted = max(self.wanted, self.following(round))
         return 0.0
 
@@ -134,7 +140,8 @@ class IncomingLink:
             return _DOWN_WAIT_SECONDS
         if self.wanted > round:  # this round's frame was lost, and no other is due
             return 0.0 if round - self.newest <= _LOSSES_IN_A_ROW else self._deadline_seconds
-        first = max(self._deadline_seconds, self._gap_seconds - _HEAD_START_DEADLINES * self._deadline_seconds)
+        head_start_seconds = 0 if self.directed else _HEAD_START_DEADLINES * self._deadline_seconds
+        first = max(self._deadline_seconds, self._gap_seconds - head_start_seconds)
         return max(first, min(first * 2.0 ** min(round - self.wanted, 20), _LONGEST_WAIT_SECONDS))
 
     def take(self, round: int, now: float) -> Frame | None:

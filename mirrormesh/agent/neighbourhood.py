@@ -55,7 +55,7 @@ class Neighbourhood:
                 if topology.changing
                 else IncomingLink(link, network, frame_bytes(shape))
             )
-            incoming.capacity = history + 2
+            incoming.capacity, incoming.directed = history + 2, topology.directed
             incoming.decoder = Decoder(compressor) if compressor else None
         self.outgoing = {
             target: OutgoingLink(
