@@ -67,6 +67,7 @@ class RoundMachine:
         self.agent = assignment.agent.agent
         self.max_rounds = spec.stop.max_rounds
         self.injector = Injector(self.agent, spec.seed, retry_seconds=spec.network.retry_ms / 1000)
+        self.exchange = spec.network.exchange
         self.round = 0
         self.diverged = False
         self.failure: str | None = None

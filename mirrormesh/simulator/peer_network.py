@@ -1,6 +1,7 @@
 """Drives each agent's rounds, and carries the frames between neighbours."""
 
 import math
+from typing import NamedTuple
 
 from mirrormesh._base.plugin_errors import describe
 from mirrormesh.agent.round_machine import RoundMachine
@@ -8,9 +9,21 @@ from mirrormesh.network.control_messages import Directive
 from mirrormesh.network.frames import Frame
 from mirrormesh.simulator.agenda import Agenda
 
-# Together these make a clean round take 20 ms, about what ten local nodes take, so timed faults fall alike.
+# Together these make a clean round take 20 ms, about what ten local nodes take by pull, so timed faults fall alike.
 LATENCY_SECONDS = 0.018
 COMPUTE_SECONDS = 0.002
+
+
+class _Costs(NamedTuple):
+    """Of an exchange. Nodes that share a machine queue for its cores, and a delay takes the place of that wait."""
+
+    message_seconds: float
+    """Comes on top of a delay."""
+    soonest_seconds: float
+    """From a round's end until its frames arrive."""
+
+
+_COSTS = {"pull": _Costs(0.005, LATENCY_SECONDS), "stream": _Costs(0.0003, 0.001)}
 
 
 class Participant:
@@ -27,6 +40,7 @@ class Participant:
         self.computing = False
         self.reporting = False
         self.alarm = math.inf
+        self.published_at = 0.0
         self.polls: list[Participant] = []
         """The neighbours that wait for its next frame."""
 
@@ -69,11 +83,15 @@ class PeerNetwork:
             sender.polls.append(puller)
             return
         hold_seconds, lost, silent = sender.rounds.injector.fate(target, self._agenda.now - sender.epoch, frame.size)
+        costs = _COSTS[sender.rounds.exchange]
+        seconds = max(
+            hold_seconds + costs.message_seconds, sender.published_at + costs.soonest_seconds - self._agenda.now
+        )
         if lost:
-            self._agenda.after(LATENCY_SECONDS + hold_seconds, self._drop, puller, source, frame, silent)
+            self._agenda.after(hold_seconds + costs.message_seconds, self._drop, puller, source, frame, silent)
         else:
-            incoming.timed(LATENCY_SECONDS + hold_seconds)
-            self._agenda.after(LATENCY_SECONDS + hold_seconds, self._deliver, puller, source, frame)
+            incoming.timed(seconds)
+            self._agenda.after(seconds, self._deliver, puller, source, frame)
 
     def _drop(self, puller: Participant, source: int, frame: Frame, silent: bool) -> None:
         pause_seconds = puller.rounds.incoming_links[source].dropped(frame.round, frame.size, silent)
@@ -113,6 +131,7 @@ class PeerNetwork:
             self._publish(participant)
 
     def _publish(self, participant: Participant) -> None:
+        participant.published_at = self._agenda.now
         self._answer_polls(participant)
         self._consider(participant)
 
