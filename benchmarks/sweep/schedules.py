@@ -25,6 +25,7 @@ METHODS = {None: 26, "admm": 6, "gradient_tracking": 2, "extra": 2, "push_pull":
 TOLERANCES = {1e-9: 5, 1e-6: 2, 1e-4: 1, 1e-3: 2}
 FAULTS = ("drop", "delay", "slow", "partition", "cut", "bandwidth", "burst", "flap")
 _ANY_METHOD = ("least_squares", "ill_conditioned", "logistic")
+_LOCAL_SCALING = (*_ANY_METHOD, "poisson", "far_optimum", "separable_but_for_one", "regularized")
 _FEW_ROUNDS = 400
 
 
@@ -90,6 +91,8 @@ def draw(seed: int) -> Schedule:
         network["compression"] = rng.choice([{"kind": "quantize", "bits": 4}, {"kind": "float32"}])
     elif method is None and kind in _ANY_METHOD and rng.random() < 0.05:
         topology["active"] = rng.uniform(0.5, 0.9)
+    elif method in (None, "admm") and kind in _LOCAL_SCALING and seed % 6 == 0:
+        algorithm["scaling"] = "local"
     edges = build_topology(TopologySpec(**topology), agents, seed)[1]
     graph = nx.DiGraph(edges) if topology.get("directed") else nx.Graph(edges).to_directed()
     network["faults"] = [_fault(rng, name, graph) for name in rng.sample(FAULTS, rng.randint(1, 3))]
@@ -105,7 +108,7 @@ def draw(seed: int) -> Schedule:
     schedule = Schedule(kind, problem, spec | {"seed": seed}, crashes, _control_faults(rng, agents), graph)
     # What is not expected to arrive would spend the default 20,000 rounds at its wrong point.
     if problem.hard or not (method in SELF_HEALING or schedule.can_be_solved()):
-        stop["max_rounds"] = _FEW_ROUNDS * (1 + 2 * problem.hard)
+        stop["max_rounds"] = _FEW_ROUNDS * (1 + problem.hard)
     return schedule
 
 
