@@ -50,6 +50,8 @@ class RunMonitor:
         self._overflow: tuple[float, Agent] | None = None
         self._caught_up_at = now + UNREACHABLE_SECONDS if run.status == "running" else 0.0
         """The agents may have finished in time while nobody was listening."""
+        if run.missing_agents:
+            self._examine_survivors()
 
     def start(self) -> None:
         """The first round begins, at 0 on the run's clock."""
@@ -265,9 +267,13 @@ class RunMonitor:
         if self._unconfirmed is not None:
             round, rows = self._unconfirmed
             self._unconfirmed = (round, rows[[agent not in gone for agent in before]])
-        if not meter.confirmed:
-            self._ask_to_examine(self.plan.model().minimiser())
+        self._examine_survivors()
         self._judge(now)
+
+    def _examine_survivors(self) -> None:
+        """At once, as their rounds would never pass the test if their problem has no answer."""
+        if not self._meter.confirmed:
+            self._ask_to_examine(self.plan.model().minimiser())
 
     def _without(self, agents: list[int]) -> str:
         lost = (self.run.agents[number] for number in agents)

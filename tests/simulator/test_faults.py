@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 from mirrormesh import Crash, simulate
+from mirrormesh.monitoring.run_controller import RunController
+from mirrormesh.simulator import prepare
+from mirrormesh.simulator.control_faults import ControlFaults, Outage
+from mirrormesh.simulator.world import World
 
 RNG = np.random.default_rng(0)
 FEATURES = RNG.normal(size=(120, 2))
@@ -70,6 +74,23 @@ def test_agents_that_die_together_are_lost_together():
     run = small(crashes=[Crash(1, 0.3), Crash(0, 0.8)], on_node_loss="continue", node_timeout_seconds=5).run
     assert run.missing_agents == [0, 1]
     assert_solves(run, slice(60, None))
+
+
+def test_survivors_with_no_answer_are_found_out_after_a_crash_that_cut_their_examination_short(monkeypatch):
+    examined = RunController.examined
+
+    def only_after_a_restart(controller, *outcome):
+        if any(event.kind == "coordinator_restarted" for event in controller.monitor.liveness.events):
+            examined(controller, *outcome)
+
+    monkeypatch.setattr(RunController, "examined", only_after_a_restart)
+    separable, mixed = (FEATURES[:60], 1.0 * (FEATURES[:60, 0] > 0)), (FEATURES[60:], np.arange(60.0) % 2)
+    network = {"on_node_loss": "continue", "node_timeout_seconds": 2}
+    spec = {"problem": {"loss": "logistic"}, "network": network, "stop": {"max_rounds": 200}}
+    control = ControlFaults(crashes=[Outage(0.1, 0.5, "node_lost")])
+    world = World(*prepare(spec, shards=[separable, separable, mixed]), [Crash(2, 0.1)], control)
+    world.run()
+    assert world.monitor.run.reason.startswith("No answer could be confirmed for the agents that remain")
 
 
 def test_an_earlier_outage_does_not_delay_giving_up_a_dead_link():
