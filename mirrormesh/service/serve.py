@@ -94,7 +94,8 @@ class _BoundedProtocol(HttpToolsProtocol):
         self._buffered_bytes = 0
         super().on_headers_complete()
         if not self._may_idle and self.cycle is not None:
-            self.cycle.keep_alive = False
+            # Given only `keep_alive = False`, an older uvicorn hangs up without telling the caller.
+            self.cycle.default_headers = [*self.cycle.default_headers, (b"connection", b"close")]
 
     def on_body(self, body: bytes) -> None:
         self._buffered_bytes = 0
