@@ -56,9 +56,9 @@ async def _after_waiting(services: Services, run_id: str, seconds: float) -> Run
 
 
 @router.post("", status_code=201)
-async def submit(services: Coordinator, spec: Spec | None = None) -> Run:
+async def submit(services: Coordinator, spec: Spec | None = None, largest: Largest = None) -> Run:
     """Plan a run and queue it. `{}` is the paper's problem."""
-    return await services.scheduler.submit(spec or Spec())
+    return (await services.scheduler.submit(spec or Spec())).with_largest(largest)
 
 
 @router.get("")
@@ -95,9 +95,9 @@ async def delete_run(run_id: str, services: Coordinator) -> None:
 
 
 @router.post("/{run_id}/stop")
-async def stop_run(run_id: str, services: Coordinator) -> Run:
+async def stop_run(run_id: str, services: Coordinator, largest: Largest = None) -> Run:
     """Idempotent. The last measured iterate is kept."""
-    return await services.scheduler.stop(run_id)
+    return (await services.scheduler.stop(run_id)).with_largest(largest)
 
 
 @router.get("/{run_id}/metrics", response_model=Metrics, responses=_ALSO_CSV)

@@ -78,3 +78,22 @@ def test_the_example_programs_are_solved_and_have_no_gap_to_plot(live):
     assert shown == pytest.approx([0.75, 0.25], abs=1e-4)
     expect(page.locator(".annotation")).to_contain_text(["Consensus error", "Residual"])
     expect(page.locator(".annotation", has_text="Gap")).to_have_count(0)
+
+
+def test_local_scaling_has_no_gap_and_gives_standard_errors_on_request(live):
+    page = live.open("/new")
+    local = {"Agents hold": "generated rows", "Features": "2", "Scaling": "local: pool nothing", "Tolerance": "1e-6"}
+    solve(live, local | {"Standard errors": "pool Hessians at the end"})
+    expect(live.table("Coefficients")).to_contain_text("Standard error")
+    expect(page.locator("dl div", has_text="Gap").locator("dd")).to_have_text("\N{EN DASH}")
+
+
+def test_a_wide_run_is_started_and_stopped_without_fetching_every_coefficient(live):
+    page = live.open("/new")
+    wide = {"Agents hold": "generated rows", "Features": "5000", "Density": "0.01", "Ridge penalty, l2": "1"}
+    fill(page, wide | {"Tolerance": "0", "Delay, ms": "100"})
+    for name in ["Start run", "Stop"]:
+        with page.expect_response(lambda answer: answer.request.method == "POST") as posted:
+            live.button(name).click()
+        assert len(posted.value.json()["features"]) == 200
+    expect(page.get_by_text("Showing the 200 largest of 5,001")).to_be_visible()
