@@ -97,6 +97,7 @@ export function dataFields(datasets) {
       from("data.site_file"),
       text("Site file", required("data.site_file"), "its name in each node's data folder"),
       text("Target", "data.target", "a column's name"),
+      Object.entries(ROLES).map(([name, label]) => text(label, `data.${name}`, "none")),
     ),
     when(
       from("data.dataset", "data.site_file"),
