@@ -15,8 +15,8 @@ from mirrormesh import simulate
 from mirrormesh.algorithms.integral_feedback import FeedbackState, IntegralFeedback
 from mirrormesh.arrays import Array
 from mirrormesh.planning import plan as planning
+from mirrormesh.planning.pooled_geometry import PooledGeometry
 from mirrormesh.problems.pooled_newton import QuadraticModel
-from mirrormesh.problems.scaling import choose_scaling
 from mirrormesh.simulator import prepare
 
 GAIN_SHARES = ("1/3", "2/3", "1", "3/2")
@@ -65,10 +65,11 @@ def newton_steps() -> None:
     planned = simulate(spec, *data).run
 
     # Only the scaling and the settings change. The run is still judged by the optimum's Hessian.
-    landscape = planning._landscape
+    stand_in = PooledGeometry.of(at_zero)
+    scaling, landscape = stand_in.scaling, stand_in.landscape
     with (
-        patch.object(planning, "choose_scaling", lambda _, *rest: choose_scaling(at_zero, *rest)),
-        patch.object(planning, "_landscape", lambda spec, _, *rest: landscape(spec, at_zero, *rest)),
+        patch.object(PooledGeometry, "scaling", staticmethod(scaling)),
+        patch.object(PooledGeometry, "landscape", staticmethod(landscape)),
     ):
         plain = simulate(spec, *data).run
     for name, run in {"the optimum": planned, "0": plain}.items():

@@ -7,7 +7,8 @@ fully relaxed ADMM then changes by a factor μ a round, where
 
 The slowest mode is fastest at the double root: penalty = h / (d·s), with s = √(1 - ν²). Real Hessians differ from one
 another, which matters most where the graph is not the bottleneck, at s near 1. The two corrections in s² below were
-fitted to grid searches; `benchmarks/rounds.py` repeats the comparison. None of this bears on stability.
+fitted to grid searches. So was a factor for the coefficients that rest on a bound, which acts as a curvature without
+limit. `benchmarks/rounds.py` repeats the comparison. None of this bears on stability.
 """
 
 import math
@@ -32,4 +33,4 @@ def choose_penalty(landscape: Landscape) -> tuple[float, float]:
     squared = mixing_speed(landscape) ** 2
     degree = 1 / float(np.mean(1 / degrees))  # the harmonic mean, so that a hub does not starve its leaves
     penalty = (1 + 0.3 * squared) * landscape.typical_curvature / (degree * math.sqrt(squared))
-    return penalty, 1.95 - 0.35 * squared
+    return penalty * (1 + 2 * landscape.held_share), 1.95 - 0.35 * squared

@@ -49,6 +49,16 @@ def choose_algorithm(spec: Spec, *, smooth: bool, modelled: bool = True) -> Spec
     return spec.model_copy(update={"algorithm": settings.model_copy(update={"name": [*names, settings.name][0]})})
 
 
+def choose_start(spec: Spec, start: Array | None) -> Spec:
+    """The spec with planning's first x, unless the user gave one, set the pace, or chose a method that takes none."""
+    settings, mirror = spec.algorithm, MIRRORS[spec.algorithm.mirror]
+    automatic = spec.problem.start is None and not any(isinstance(getattr(settings, s), float) for s in _SETTINGS)
+    able = "start" in algorithm_of(settings).handles & mirror.handles and (mirror.linear or mirror.local)
+    if start is None or not (automatic and able):
+        return spec
+    return spec.model_copy(update={"problem": spec.problem.model_copy(update={"start": start.tolist()})})
+
+
 def check_method(spec: Spec, *, smooth: bool = True) -> list[str]:
     """Refuse a combination that makes no sense, and return warnings about one that may surprise."""
     smooth = smooth and (not spec.problem.tabular or is_smooth(get_loss(spec.problem.loss, spec.problem.parameters)))

@@ -25,6 +25,10 @@ class Geometry(ABC):
     reference: Array | None = None
     warnings: list[str] = field(default_factory=list)
 
+    def start(self) -> Array | None:
+        """A first x, where 0 would be a poor one."""
+        return None
+
     @abstractmethod
     def scaling(self, settings: AlgorithmSpec) -> Scaling: ...
 

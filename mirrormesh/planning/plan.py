@@ -14,7 +14,7 @@ from mirrormesh.errors import MirrormeshError, SpecError
 from mirrormesh.losses import get_loss, is_smooth
 from mirrormesh.network.control_messages import Assignment
 from mirrormesh.network.topologies import build_topology, laplacian_of, summarise
-from mirrormesh.planning.auto_settings import check_method, choose_algorithm, prepare_agents, tune
+from mirrormesh.planning.auto_settings import check_method, choose_algorithm, choose_start, prepare_agents, tune
 from mirrormesh.planning.batch_settings import with_batch_step
 from mirrormesh.planning.geometry import Geometry
 from mirrormesh.planning.link_conditions import link_conditions
@@ -207,7 +207,7 @@ def plan_with(
         fault.check(agents, set(edges), topology.directed)
 
     geometry = planner(spec)
-    spec = choose_algorithm(spec, smooth=smooth, modelled=geometry.curved)
+    spec = choose_start(choose_algorithm(spec, smooth=smooth, modelled=geometry.curved), geometry.start())
     warnings = check_method(spec, smooth=smooth) + geometry.warnings + (encoding.warnings if encoding else [])
     scaling = geometry.scaling(spec.algorithm)
     landscape = geometry.landscape(spec, scaling, laplacian_of(agents, edges))

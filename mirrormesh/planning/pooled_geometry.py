@@ -29,6 +29,7 @@ from mirrormesh.tables import Encoding
 
 _ILL_CONDITIONED = 1e8
 _MAX_TRAVEL_ROUNDS = 300
+_FAR_INTERCEPT = 300
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +55,23 @@ class PooledGeometry(Geometry):
             frame=frame,
             warnings=list(warnings),
         )
+
+    def start(self) -> Array | None:
+        """The best intercept alone, if it dwarfs the rest of a constrained fit.
+
+        On a long way there the agents push each other hard against the bounds. What that adds to their integrals
+        drains only as fast as the constraint lets them differ.
+        """
+        model, problem = self.model, self.problem
+        if model is None or not (problem.free and problem.regularizer.constrained):
+            return None
+        optimum = model.minimiser()
+        fitted, pulls = model.factor @ optimum, model.opposing_gradients(optimum)
+        if abs(fitted[0]) <= _FAR_INTERCEPT * max(np.linalg.norm(fitted[1:]), np.linalg.norm(pulls)):
+            return None
+        x = problem.start(len(fitted))
+        x[0] = (fitted[0] - model.factor[0, 1:] @ x[1:]) / model.factor[0, 0]
+        return x
 
     def scaling(self, settings: AlgorithmSpec) -> Scaling:
         if self.model is not None:

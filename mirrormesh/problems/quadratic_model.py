@@ -57,6 +57,14 @@ class QuadraticModel:
         descent = solve_triangular(self.factor, self.gradient, trans="T")
         return self.problem.prox(self.factor, self.factor @ self.point - descent, 1.0)
 
+    def opposing_gradients(self, x: Array) -> Array:
+        """How each agent's gradient at x differs from their mean, as a column in the Hessian's metric."""
+        from scipy.linalg import solve_triangular
+
+        move = x - self.point
+        gradients = np.array([probe.gradient + (probe.factor @ move) @ probe.factor for probe in self.probes])
+        return np.asarray(solve_triangular(self.factor, (gradients - gradients.mean(axis=0)).T, trans="T"))
+
     def covariance(self) -> Array:
         """The inverse of the Hessian."""
         inverse = np.linalg.inv(self.factor)

@@ -124,12 +124,8 @@ def _widened(model: "QuadraticModel") -> Array:
     Agents cancel those gradients by adding up their differences, and no difference is wider than the set. Where the
     gradients are a million widths, that takes a million rounds. The stretch brings it down to about _CROSSINGS.
     """
-    from scipy.linalg import solve_triangular
-
     free, optimum = model.problem.free, model.minimiser()
-    move, bound = optimum - model.point, model.factor[free:, free:]
-    gradients = np.array([probe.gradient + (probe.factor @ move) @ probe.factor for probe in model.probes])
-    pulls = solve_triangular(model.factor, (gradients - gradients.mean(axis=0)).T, trans="T")
+    bound, pulls = model.factor[free:, free:], model.opposing_gradients(optimum)
     pull = float(np.linalg.norm(pulls[free:], axis=0).sum())
     reach = max(float(np.linalg.norm(bound @ optimum[free:])), pull, 1e-100)
     extents = model.problem.regularizer.extents(np.maximum(optimum[free:], reach / np.linalg.norm(bound, axis=0)))
