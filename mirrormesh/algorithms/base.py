@@ -43,6 +43,8 @@ class Landscape:
     """Whether the factors are true Hessians, and not stand-ins for a curvature that is 0 or infinite."""
     held_share: float = 0.0
     """The share of the coefficients that rest on a bound, or at 0 under l1, at the optimum."""
+    relative_curvature: float | None = None
+    """The largest eigenvalue of any agent's Hessian times the mirror's Jacobian, at the optimum, if it is known."""
     diagonal: bool = False
     """Under local scaling: whether the agents' metrics are diagonal."""
 

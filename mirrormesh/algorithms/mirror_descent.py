@@ -27,10 +27,16 @@ class MirrorDescent(Algorithm[S]):
 
     @classmethod
     def tune(cls, settings: AlgorithmSpec, landscape: Landscape) -> dict[str, float]:
-        """Give the gradient and the consensus term half of the stable range each: step·L = step·gain·λ = 1."""
+        """Give the gradient and the consensus term half of the stable range each: step·L = step·gain·λ = 1.
+
+        A function that curves as the mirror does can bear a far longer step, but the integral then lags where the
+        mirror is flat. The geometric mean of the two steps balances that.
+        """
         step = settings.step
         if not isinstance(step, float):
             step = 1 / (landscape.curvature * landscape.mirror_slope)
+            if landscape.relative_curvature:
+                step = max(step, (step / landscape.relative_curvature) ** 0.5)
         return {"step": step, "consensus_gain": 1 / (step * landscape.mirror_slope * landscape.stiffness)}
 
     def start(self) -> tuple[Array, Array]:

@@ -88,16 +88,20 @@ class PooledGeometry(Geometry):
         ridge = problem.ridge_rows(size) @ weighted
         mirror = MIRRORS[spec.algorithm.mirror]
         optimum = None if model is None else model.minimiser()
-        slope = 1.0
+        factors, slope, relative = [factor @ weighted for factor in self.factors], 1.0, None
         if not mirror.linear:
             # An entropy mirror starts at 1/e, or at the simplex's centre, and may have to pass through there.
             points = [problem.start(size) if problem.constraint == "simplex" else np.full(size, 1 / np.e)]
             points += [] if optimum is None else [scaling.scaled(optimum)]
             with blame(f"algorithm.mirror: {spec.algorithm.mirror} failed in slope()"):
                 slope = max(float(np.linalg.norm(mirror.slope(w, problem), 2)) for w in points) or 1.0
+                if optimum is not None and not (problem.spec.tabular or mirror.local):
+                    jacobian = mirror.slope(points[-1], problem)
+                    wholes = (np.vstack([factor, ridge / math.sqrt(len(factors))]) for factor in factors)
+                    relative = max(float(np.linalg.norm(whole @ jacobian @ whole.T, 2)) for whole in wholes)
         return Landscape(
             problem=problem,
-            factors=[factor @ weighted for factor in self.factors],
+            factors=factors,
             ridge=ridge.T @ ridge / len(laplacian),
             laplacian=laplacian,
             eigenvalues=np.linalg.eigvalsh(laplacian).astype(np.float64),
@@ -106,6 +110,7 @@ class PooledGeometry(Geometry):
             least_curvature=float(widens(problem, spec.algorithm) if model else spec.algorithm.scaling == "auto"),
             modelled=model is not None,
             held_share=0.0 if optimum is None else float(problem.resting(optimum).mean()),
+            relative_curvature=relative,
         )
 
 

@@ -77,6 +77,8 @@ class Problem:
         x = np.zeros_like(point)
         if free < len(point):
             block = metric[free:] if metric.ndim == 1 else metric[free:, free:]
+            if block.ndim == 2 and np.count_nonzero(block) == len(block):  # diagonal, which has a closed form
+                block, point = np.abs(np.diag(block)), np.append(point[:free], np.sign(np.diag(block)) * point[free:])
             x[free:] = self.regularizer.prox(block, point[free:], step)
         if metric.ndim == 1:
             x[:free] = point[:free] / metric[:free]
