@@ -1,4 +1,4 @@
-"""The README's `sh` and `python` examples, run as they are written. `.ci/run` and tests/containers run the rest."""
+"""The manual's `sh` and `python` examples, run as they are written. `.ci/run` and tests/containers run the rest."""
 
 import json
 import os
@@ -7,13 +7,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pytest
+
 from tests.wine import ROOT, assert_exact
 
-README = (ROOT / "README.md").read_text()
 
-
-def examples(language):
-    return re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL)
+def examples(language, page="README.md"):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 def output_of(*command):
@@ -29,10 +30,37 @@ def test_the_shell_examples(cluster):
     assert "converged" in fitted
     assert "volatile acidity" in fitted
 
-    answers = output_of("sh", "-ec", rest.replace("http://127.0.0.1:8000", cluster.url))
-    run, length = json.JSONDecoder().raw_decode(answers)
-    assert json.loads(answers[length:])["runs"][0]["id"] == run["id"]
-    assert_exact(cluster.client.wait(run["id"]))
+    answer = json.loads(output_of("sh", "-ec", rest.replace("http://127.0.0.1:8000", cluster.url)))
+    run = cluster.client.get(cluster.client.runs(1)[0].id)
+    assert answer == {"status": "converged", "reason": run.reason, "x": run.x}
+    assert_exact(run)
+
+
+@pytest.mark.slow
+def test_the_tutorial(cluster):
+    script = "\nprintf '\\f'\n".join(examples("sh", "docs/tutorial.md")).replace("http://127.0.0.1:8000", cluster.url)
+    table, *answers, curve = output_of("sh", "-ec", script).split("\f")
+    stalled, mended, around = map(json.loads, answers)
+    wines = np.loadtxt(ROOT / "data/winequality-red.csv", delimiter=";", skiprows=1)
+    expected = np.linalg.lstsq(np.insert(wines[:, [10, 8]], 0, 1, axis=1), wines[:, -1], rcond=None)[0]
+
+    assert f"alcohol,{expected[1]:.3f}" in table
+    assert f"about {expected[1]:.3f} for alcohol" in (ROOT / "docs/tutorial.md").read_text()
+    assert stalled["status"] == "running"
+    assert "waiting" in stalled["stalled"]
+    for run in (mended, around):
+        assert run["status"] == "converged"
+        assert run["x"] == pytest.approx(expected, rel=1e-6)
+    assert around["round"] > mended["round"]
+    assert "links that carry nothing" in around["warnings"][0]
+    assert curve.splitlines()[1].startswith(f"{around['round']},")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("language", "command"), [("sh", ("sh", "-ec")), ("python", (sys.executable, "-c"))])
+def test_the_examples_of_local_scaling(language, command):
+    (example,) = examples(language, "docs/local.md")
+    assert "converged" in output_of(*command, example)
 
 
 def test_the_python_example():
