@@ -10,6 +10,7 @@ import numpy as np
 from mirrormesh._base.plugin_errors import describe
 from mirrormesh.agent.round_machine import Inputs, Outcome, RoundMachine
 from mirrormesh.network.control_messages import REPORT_SECONDS, Assignment, Directive, Receipt, Report
+from mirrormesh.network.snapshots import save_interval
 from mirrormesh.problems.sources import Source, is_costly
 from mirrormesh.service.options import ServiceOptions
 from node.checkpoint import Checkpoint
@@ -113,7 +114,7 @@ class Participant:
     async def _save(self) -> None:
         saved_round = self.rounds.round
         while True:
-            await asyncio.sleep(CHECKPOINT_SECONDS)
+            await asyncio.sleep(save_interval(CHECKPOINT_SECONDS, self.rounds.message_shape[1]))
             if self.rounds.round != saved_round:
                 saved_round = self.rounds.round
                 await asyncio.to_thread(self.checkpoint.save, saved_round, self.rounds.state)

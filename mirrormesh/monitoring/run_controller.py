@@ -18,6 +18,7 @@ from mirrormesh.monitoring.roster import Assign, Direct, FindProcess, Roster
 from mirrormesh.monitoring.run_monitor import Candidate, RunMonitor
 from mirrormesh.network.control_messages import HEARTBEAT_SECONDS, REPORT_SECONDS, Delivery, Directive, Receipt
 from mirrormesh.network.control_order import VersionCounter
+from mirrormesh.network.snapshots import save_interval
 from mirrormesh.problems.pooled_newton import QuadraticModel
 from mirrormesh.results import Agent, Ending, Run
 
@@ -182,7 +183,7 @@ class RunController:
 
     def begin_save(self, now: float) -> Record:
         """One save goes on at a time, until `saved`."""
-        self.saving, self._save_at = True, now + SAVE_SECONDS
+        self.saving, self._save_at = True, now + save_interval(SAVE_SECONDS, len(self.run.features))
         return self._record()
 
     def _record(self) -> Record:

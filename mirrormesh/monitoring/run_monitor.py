@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.algorithms import ALGORITHMS
 from mirrormesh.arrays import Array
 from mirrormesh.errors import ConflictError, DataError, MirrormeshError
@@ -16,7 +17,6 @@ from mirrormesh.problems.pooled_newton import QuadraticModel, Summariser, model_
 from mirrormesh.results import Agent, Ending, Run, Sample
 
 _BLOW_UP = 1e12
-_MOST_AGENT_VALUES = 2**21  # past this, a run holds only the mean of the agents' x
 
 
 class Candidate(NamedTuple):
@@ -137,7 +137,7 @@ class RunMonitor:
         xs = self._meter.in_user_units(points)
         run.x = self._meter.answer(points).tolist()
         for agent, x, distance in zip(self.liveness.members, xs, distances.tolist(), strict=True):
-            agent.x, agent.distance = x.tolist() if xs.size <= _MOST_AGENT_VALUES else None, distance
+            agent.x, agent.distance = x.tolist() if len(x) <= MAX_FEATURES else None, distance
 
     def confirm(self, candidate: Candidate, found: QuadraticModel | MirrormeshError, now: float) -> None:
         """Take what examining a candidate gave. One that a later loss has replaced counts for nothing."""

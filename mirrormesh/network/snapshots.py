@@ -19,6 +19,7 @@ _DENSE_BITS = 10
 _FEATURES_PER_ROUND = 2048  # which is 32 KiB of snapshots
 _WIDEST_BITS = 6
 _BATCH_VALUES = 2**17
+_FEATURES_PER_SAVE = 10_000
 
 
 class NewtonFigures(NamedTuple):
@@ -61,6 +62,11 @@ def next_sampled(round: int, size: int = 1) -> int:
     wide_bits = min(((size - 1) // _FEATURES_PER_ROUND).bit_length(), _WIDEST_BITS)
     stride = 1 << max(wide_bits, round.bit_length() - _DENSE_BITS)
     return (round // stride + 1) * stride
+
+
+def save_interval(seconds: float, size: int) -> float:
+    """Stretched for a long x, so that saving it takes no greater share of the time."""
+    return seconds * max(1.0, size / _FEATURES_PER_SAVE)
 
 
 def snapshot(round: int, seconds: float, received: int, x: Array, loss: float, gradient: Array, sent: int = 0) -> Array:
