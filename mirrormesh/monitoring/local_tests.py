@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mirrormesh.algorithms.local.figures import BoundFigures, NewtonFigures
 from mirrormesh.arrays import Array
 from mirrormesh.monitoring.stopping_test import HIGH_FLOOR, LOW_FLOOR, Reading, StoppingTest
-from mirrormesh.network.snapshots import LOSS, BoundFigures, NewtonFigures
+from mirrormesh.network.snapshots import LOSS
 from mirrormesh.planning.plan import Plan
 
 _COEFFICIENT_SLACK = 100
@@ -58,6 +59,15 @@ class LocalNewtonTest(LocalTest):
     """
 
     figures = len(NewtonFigures._fields)
+
+    def answer(self, points: Array) -> Array:
+        """Under a regularizer, the x of the agent that holds the most coefficients on a bound or at 0.
+
+        To put one coefficient there and leave the rest could spoil the fit, where columns are correlated.
+        """
+        if self.problem.regularizer.trivial:
+            return super().answer(points)
+        return max(points, key=lambda x: int(self.problem.resting(x).sum())).copy()
 
     def _errors(self, round: int, x: Array, points: Array, gradients: Array, figures: Array) -> tuple[float, Array]:
         found = dict(zip(NewtonFigures._fields, figures, strict=True))

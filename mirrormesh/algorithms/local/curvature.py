@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from mirrormesh.algorithms.local.figures import BoundFigures, NewtonFigures
 from mirrormesh.algorithms.local.state import FINAL, LocalState, Stage
 from mirrormesh.arrays import Array
-from mirrormesh.network.snapshots import BoundFigures, NewtonFigures
 from mirrormesh.problems.local_objective import LocalObjective
 
 T = TypeVar("T")
