@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from mirrormesh._base.limits import MAX_FEATURES
+from mirrormesh._base.limits import MAX_SPARSE_FEATURES
 from mirrormesh.errors import DataError, LimitError
 from mirrormesh.spec import DataSpec
 from mirrormesh.tables.consistency import check_units, label_warnings
@@ -193,11 +193,9 @@ def _feature_names(
             names += [f"{column.name}={label}" for label in labels]
     if not names and not indices:
         raise DataError("data.features: nothing is left to fit; list a column that varies, or set intercept")
-    if len(names) > MAX_FEATURES:
-        widest = max(columns, key=lambda column: len(column.categories or []))
-        share = f" ({quote(widest.name)} has {len(widest.categories):,} values)" if widest.categories else ""
+    if (count := len(names) + len(indices)) > MAX_SPARSE_FEATURES:
         raise LimitError(
-            f"the columns make {len(names):,} features{share}, over the limit of {MAX_FEATURES:,}; "
+            f"the columns make {count:,} features, over the limit of {MAX_SPARSE_FEATURES:,}; "
             "list fewer in data.features"
         )
     if len(set(names)) < len(names):

@@ -188,17 +188,44 @@ def _features(
     rows: int, encoding: Encoding, columns: Sequence[NDArray[np.float64] | NDArray[np.intp]], sparse: "Sparse | None"
 ) -> "NDArray[np.float64] | Sparse":
     width = len(encoding.features)
-    if sparse is None or not encoding.indexed:
-        return _matrix(rows, width, encoding, columns)
+    named = width - encoding.indexed
+    indexed = None
+    if sparse is not None and encoding.indexed:
+        indexed = take_indices(sparse, np.array(encoding.features[named:], np.intp))
+    if width > MAX_FEATURES:
+        return _sparse_matrix(rows, encoding, columns, indexed)
+    matrix = _matrix(rows, width, encoding, columns)
+    if indexed is not None:
+        matrix[:, named:] = indexed.toarray()
+    return matrix
+
+
+def _sparse_matrix(
+    rows: int, encoding: Encoding, columns: Sequence[NDArray[np.float64] | NDArray[np.intp]], indexed: "Sparse | None"
+) -> "Sparse":
+    """Each named column gives a row one entry, which is 0 for a baseline and is then dropped."""
     from scipy.sparse import csr_array, hstack
 
-    named = width - encoding.indexed
-    indexed = take_indices(sparse, np.array(encoding.features[named:], np.intp))
-    if width > MAX_FEATURES:
-        return hstack([csr_array(_matrix(rows, named, encoding, columns)), indexed], format="csr") if named else indexed
-    matrix = _matrix(rows, width, encoding, columns)
-    matrix[:, named:] = indexed.toarray()
-    return matrix
+    position = int(encoding.intercept)
+    count = position + len(columns)
+    if rows * count > limits.MAX_ENTRIES:
+        raise LimitError(
+            f"{rows:,} rows of {count:,} columns are over the limit of {limits.MAX_ENTRIES:,} cells for more than "
+            f"{MAX_FEATURES:,} features; list fewer data.features, set data.rows, or split the data into site files"
+        )
+    entries, places = np.ones((rows, count)), np.zeros((rows, count), np.int32)
+    for slot, (column, values) in enumerate(zip(encoding.columns, columns, strict=True), position):
+        if column.categories is None:
+            entries[:, slot], places[:, slot] = values, position
+            position += 1
+        else:
+            first = int(column.name != encoding.without_baseline)
+            entries[:, slot], places[:, slot] = values >= first, np.where(values >= first, position + values - first, 0)
+            position += len(column.categories) - first
+    starts = np.arange(rows + 1, dtype=np.int32) * count
+    matrix = csr_array((entries.ravel(), places.ravel(), starts), shape=(rows, position))
+    matrix.eliminate_zeros()
+    return matrix if indexed is None else hstack([matrix, indexed], format="csr")
 
 
 def _matrix(

@@ -65,7 +65,7 @@ Values = NDArray[np.float64] | Categories
 class Design:
     """A table as finite numbers. `groups` numbers each row's value in the column that splits the data.
 
-    `features` is sparse where a LIBSVM file gives more of them than `MAX_FEATURES`. `offset` includes the exposure.
+    `features` is sparse where there are more of them than `MAX_FEATURES`. `offset` includes the exposure.
     """
 
     features: "NDArray[np.float64] | Sparse"

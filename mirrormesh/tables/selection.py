@@ -277,4 +277,4 @@ def _refuse_identifier(name: str, count: int, rows: int, listed: bool, private: 
         way_out = "" if private or count > MAX_FEATURES else ", or list it in data.categorical"
         raise DataError(f"{subject}, like an identifier or free text; leave it out of data.features{way_out}")
     if count > MAX_FEATURES:
-        raise LimitError(f"{subject}, over the limit of {MAX_FEATURES:,} features; merge rare values")
+        raise LimitError(f"{subject}, over the limit of {MAX_FEATURES:,} categories; merge rare values")

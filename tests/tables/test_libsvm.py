@@ -58,7 +58,7 @@ def test_a_huge_index_is_refused_without_allocating(read, index):
     read("1 1:1\n")
     tracemalloc.start()
     try:
-        with pytest.raises(LimitError, match="row 2 has an index over the limit of 5,000,000"):
+        with pytest.raises(LimitError, match="row 2 has an index over the limit of 2,000,000"):
             read(f"1 1:1\n1 {index}:1\n")
         assert tracemalloc.get_traced_memory()[1] < 2**24
     finally:

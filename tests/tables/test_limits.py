@@ -4,7 +4,7 @@ import pytest
 
 from mirrormesh._base.limits import MAX_AGENTS, MAX_FEATURES
 from mirrormesh.errors import LimitError
-from mirrormesh.tables import MAX_COLUMNS, MAX_FILE_BYTES, limits, read_table
+from mirrormesh.tables import MAX_COLUMNS, MAX_FILE_BYTES, agreement, limits, read_table
 from tests.tables.fitting import one_column, prepare
 
 
@@ -41,10 +41,20 @@ def test_label_length(read):
         prepare(read(one_column(["a", "b" * (limits.MAX_LABEL_CHARACTERS + 1)])))
 
 
-def test_features(read):
+def test_features(read, monkeypatch):
     table = read("x,z,y\n" + "".join(f"c{row % MAX_FEATURES},{row},1\n" for row in range(3 * MAX_FEATURES)))
+    monkeypatch.setattr(agreement, "MAX_SPARSE_FEATURES", MAX_FEATURES)
     assert len(prepare(table, features=["x"])[0].features) == MAX_FEATURES
-    with pytest.raises(LimitError, match=r"1,001 features \('x' has 1,000 values"):
+    with pytest.raises(LimitError, match="1,001 features, over the limit"):
+        prepare(table)
+    with pytest.raises(LimitError, match="limit of 1,000 categories"):
+        prepare(table, features=["z"], categorical=["z"])
+
+
+def test_a_wide_matrixs_entries(read, monkeypatch):
+    table = read("x,z,y\n" + "".join(f"c{row % MAX_FEATURES},{row},1\n" for row in range(3 * MAX_FEATURES)))
+    monkeypatch.setattr(limits, "MAX_ENTRIES", 8999)
+    with pytest.raises(LimitError, match="3,000 rows of 3 columns"):
         prepare(table)
 
 
