@@ -5,7 +5,7 @@ import http.client
 import io
 import json
 from contextlib import closing
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import numpy as np
 import pytest
@@ -85,6 +85,24 @@ def test_a_category_with_one_class_is_named_before_any_run(cluster):
     with pytest.raises(SpecError, match=r"separable.* 'school=west' grow"):
         fit(cluster, frame, "GRADE", {"loss": "logistic"})
     assert [run.id for run in cluster.client.runs(limit=1)] == runs
+
+
+def test_a_forms_fields_are_the_uploads_options(cluster, api):
+    file = {"file": ("prices.csv", b"x;y\n1,000;2\n2,000;4\n4,000;8\n")}
+    dataset = api.post("/v1/datasets", files=file, data={"decimal": ",", "name": "prices", "sheet": ""}).json()
+    run = cluster.client.run({"data": {"dataset": "prices", "target": "y"}, "topology": {"nodes": 2}})
+    assert (run.spec.data.dataset, run.x[1]) == (dataset["id"], pytest.approx(2))
+    for query, fields, word in [("", {"decimals": ","}, "decimals"), ("?decimal=.", {"decimal": ","}, "given twice")]:
+        answer = api.post(f"/v1/datasets{query}", files=file, data=fields)
+        assert (answer.status_code, word in answer.text) == (422, True)
+
+
+@pytest.mark.parametrize("name", ["q1/2024", "/a//b/", "50% ?#", "two\nlines"])
+def test_any_name_can_be_fetched_and_deleted(cluster, api, name):
+    dataset = cluster.client.upload(b"x,y\n1,2\n", name)
+    assert api.get(f"/v1/datasets/{quote(name, safe='')}").json()["id"] == dataset.id
+    cluster.client.delete_dataset(name)
+    assert dataset not in cluster.client.datasets()
 
 
 def kept(cluster):
