@@ -153,4 +153,4 @@ class Accelerated(Admm):
             return super().update(state, inbox, round)
         sent = 2 * self._penalty * state.x - state.z
         z = state.z + self._shifted_share * (self._reflected * (sent + inbox[:, 0]) - sent - state.z)
-        return AdmmState(self._shifted.minimise(z.sum(axis=0), state.x), z)
+        return AdmmState(self._shifted.minimise(self._ones.dot(z), state.x), z)

@@ -39,6 +39,7 @@ class Admm(Algorithm[AdmmState]):
         super().__init__(context)
         self._penalty = context.setting("penalty")
         self._share = context.setting("relaxation") / 2
+        self._ones = np.ones(context.degree)  # a product with it sums a few rows far sooner than `sum`
         self._proximal = Proximal(self.objective, self._penalty * context.degree)
 
     @classmethod
@@ -63,4 +64,4 @@ class Admm(Algorithm[AdmmState]):
 
     def update(self, state: AdmmState, inbox: Array, round: int) -> AdmmState:
         z = state.z + self._share * (inbox[:, 0] - state.z)
-        return AdmmState(self._proximal.minimise(z.sum(axis=0), state.x), z)
+        return AdmmState(self._proximal.minimise(self._ones.dot(z), state.x), z)

@@ -37,6 +37,7 @@ class IntegralFeedback(MirrorDescent[FeedbackState]):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        self._halves, self._gains = np.full(context.degree, 0.5), np.full(context.degree, self.consensus_gain)
         self._integral_step = self.step * context.setting("integral_gain")
 
     @classmethod
@@ -67,6 +68,6 @@ class IntegralFeedback(MirrorDescent[FeedbackState]):
     def update(self, state: FeedbackState, inbox: Array, round: int) -> FeedbackState:
         z, x, p = state
         differences = x - inbox[:, 0]
-        feedback = (0.5 * (p - inbox[:, 1]) + self.consensus_gain * differences).sum(axis=0)
+        feedback = self._halves.dot(p - inbox[:, 1]) + self._gains.dot(differences)
         z, x = self.descend(z, x, self.context.gradient(x, round) + feedback)
         return FeedbackState(z, x, p + self._integral_step * differences)

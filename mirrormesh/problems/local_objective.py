@@ -21,20 +21,25 @@ class LocalObjective(LocalFunction):
         if self.quadratic:
             shard = shard.compressed()
         self.shard = replace(shard, features=scaling.columns(shard.features))
-        self._last: tuple[Array, Array, Array] | None = None
+        self._columns = self.shard.features.T
+        self._last: tuple[Array, Array, Array, Array] | None = None
 
-    def _evaluate(self, w: Array) -> tuple[Array, Array, Array]:
+    def _evaluate(self, w: Array) -> tuple[Array, Array, Array, Array]:
+        """w, the linear predictors, the gradient and the rows' slopes."""
         last = self._last
         if last is None or last[0] is not w:
             shard = self.shard
             eta = shard.shifted(shard.features.dot(w))
             slopes = shard.weighted(self.problem.loss.slope(eta, shard.target))
-            gradient = self.scaling.weight * slopes @ shard.features
-            last = self._last = (w, eta, gradient)
+            gradient = self.scaling.weight * self._columns.dot(slopes)
+            last = self._last = (w, eta, gradient, slopes)
         return last
 
     def loss(self, w: Array) -> tuple[float, Array]:
-        _, eta, gradient = self._evaluate(w)
+        _, eta, gradient, slopes = self._evaluate(w)
+        if self.quadratic:
+            residuals = slopes if self.shard.weights is None else eta - self.shard.target
+            return self.scaling.weight * float(slopes.dot(residuals)) / 2, gradient
         values = self.shard.weighted(self.problem.loss.value(eta, self.shard.target))
         return self.scaling.weight * float(values.sum()), gradient
 
