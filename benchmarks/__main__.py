@@ -10,7 +10,10 @@ from importlib import import_module
 
 from benchmarks.markdown import tables
 
-TIMED = ("exchange", "rival", "simulator", "startup", "cores", "scale", "memory", "large_fit")
+TIMED = (
+    *("exchange", "rival", "simulator", "startup", "cores", "scale", "memory", "large_fit"),
+    *("wide", "compression", "simulator_time"),
+)
 COUNTED = ("rounds", "sweep")
 """These do not depend on the machine, and run only when named."""
 

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 DEFAULT_URL = "http://127.0.0.1:8000"
 POLL_SECONDS = 0.1
 RETRY_SECONDS = 0.5
+_LONG_POLL_SECONDS = 2.0
 # Uploading and planning take as long as the data is large.
 PATIENT = httpx.Timeout(30, read=1800, write=600)
 BRISK = httpx.Timeout(30, read=60)
@@ -125,8 +126,11 @@ class Client:
         """The finished run. After `timeout_seconds` this raises TimeoutError, and the run goes on."""
         started = heard = time.monotonic()
         while True:
+            asked = time.monotonic()
+            left = _LONG_POLL_SECONDS if timeout_seconds is None else started + timeout_seconds - asked
+            params = {"wait": round(min(max(left, 0), _LONG_POLL_SECONDS), 3)}
             try:
-                latest = self.get(run)
+                latest = self._parse(Run, self._request("GET", _path(run), params=params))
             except UnreachableError as error:
                 self._pause_or_give_up(error, heard)
                 state = "out of reach"
@@ -135,7 +139,7 @@ class Client:
                     return latest
                 heard = time.monotonic()
                 state = f"{latest.status} at round {latest.round}. {latest.stalled or ''}"
-                time.sleep(POLL_SECONDS)
+                time.sleep(max(0, asked + POLL_SECONDS - heard))
             if timeout_seconds is not None and time.monotonic() - started >= timeout_seconds:
                 raise TimeoutError(f"after {timeout_seconds:g} s the run is still {state}".strip())
 

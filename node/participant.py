@@ -15,6 +15,7 @@ from mirrormesh.problems.sources import Source, is_costly
 from mirrormesh.service.options import ServiceOptions
 from node.checkpoint import Checkpoint
 from node.exchange import Exchange
+from node.rest_detector import RestDetector
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,8 @@ class Participant:
         self._scaling = assignment.scaling
         self._deliver = deliver
         self._large = is_costly(shard, assignment.spec, _HEAVY_VALUES)
+        self._rest = RestDetector(assignment.spec.stop.tolerance)
+        self._report_due = asyncio.Event()
         self._tasks: list[asyncio.Task[None]] = []
 
     def x(self) -> list[float] | None:
@@ -94,12 +97,18 @@ class Participant:
                 outcome, cpu_seconds = _timed(rounds, inputs)
             heavy = cpu_seconds > _HEAVY_SECONDS
             now = exchange.now()
+            before = rounds.state.x
             rounds.commit(outcome, now, now - began_at)
             exchange.published.fire()
+            if rounds.finished or self._rest.has_settled(before, rounds.state.x):
+                self._report_due.set()
 
     async def _report(self) -> None:
         while True:
-            await asyncio.sleep(REPORT_SECONDS)
+            timer = asyncio.get_running_loop().call_later(REPORT_SECONDS, self._report_due.set)
+            await self._report_due.wait()
+            timer.cancel()
+            self._report_due.clear()
             report = self.rounds.report(self.exchange.now())
             receipt = await self._deliver(self, report)
             if receipt is None:

@@ -20,7 +20,7 @@ from mirrormesh.network.snapshots import BYTES, LOSS, ROUND, SECONDS, SENT, VECT
 from mirrormesh.planning.plan import Plan, summariser
 from mirrormesh.problems.sources import Source
 from mirrormesh.results import Link
-from mirrormesh.simulator.peer_network import COMPUTE_SECONDS, LATENCY_SECONDS
+from mirrormesh.simulator.peer_network import COMPUTE_SECONDS, COSTS
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 12, 128  # between two reports
 _MOST_VALUES = 2**20
@@ -49,7 +49,7 @@ class Lockstep:
         self._opposite = np.array([links[j, i] for i, j in links], np.intp)
         """For each row of all agents' messages, the row that comes the other way."""
         self._rows = [slice(*ends) for ends in pairwise(accumulate(self._degrees, initial=0))]
-        self._latency_seconds = LATENCY_SECONDS if links else 0.0
+        self._latency_seconds = COSTS[plan.spec.network.exchange].soonest_seconds if links else 0.0
         self._round, self._now, self._next_sample = -1, 0.0, 0
         self._sent = np.empty(0)
         self._times: list[tuple[int, float]] = []
@@ -120,7 +120,8 @@ class Lockstep:
     def _report(self) -> None:
         snapshots, round = self._take_snapshots(), max(self._round, 0)
         size = (round + 1) * self._frame_bytes
-        counters = {"messages": round + 1, "bytes": size, "bytes_sent": size, "round_trip_ms": 1000 * LATENCY_SECONDS}
+        trip_ms = 1000 * self._latency_seconds
+        counters = {"messages": round + 1, "bytes": size, "bytes_sent": size, "round_trip_ms": trip_ms}
         reports = [
             Report(
                 agent=agent,

@@ -23,7 +23,7 @@ class _Costs(NamedTuple):
     """From a round's end until its frames arrive."""
 
 
-_COSTS = {"pull": _Costs(0.005, LATENCY_SECONDS), "stream": _Costs(0.0003, 0.001)}
+COSTS = {"pull": _Costs(0.005, LATENCY_SECONDS), "stream": _Costs(0.0003, 0.001)}
 
 
 class Participant:
@@ -83,7 +83,7 @@ class PeerNetwork:
             sender.polls.append(puller)
             return
         hold_seconds, lost, silent = sender.rounds.injector.fate(target, self._agenda.now - sender.epoch, frame.size)
-        costs = _COSTS[sender.rounds.exchange]
+        costs = COSTS[sender.rounds.exchange]
         seconds = max(
             hold_seconds + costs.message_seconds, sender.published_at + costs.soonest_seconds - self._agenda.now
         )

@@ -19,6 +19,7 @@ SPECS = {name: {"algorithm": settings, "stop": {"max_rounds": 30}} for name, set
     "rests on kinks": {"algorithm": {"name": "admm"}, "problem": {"l1": 300, "constraint": "nonnegative"}},
     "has no gradient": {"problem": {"loss": "quantile"}, "stop": {"max_rounds": 20}},
     "is sampled ever less": {"topology": {"nodes": 2}, "stop": {"tolerance": 0, "max_rounds": 1051}},
+    "streams": {"network": {"exchange": "stream"}, "stop": {"max_rounds": 30}},
     "is alone": {"topology": {"nodes": 1}},
     "diverges": {"algorithm": {"step": 50}},
     "overflows": {"algorithm": {"step": 1e100, "integral_gain": 1e100}},
