@@ -102,9 +102,10 @@ def show_result(run: Run) -> None:
     if figures := _figures(run):
         _say(console, figures)
     dropped = f", {run.dropped_rows:,} more dropped for missing values" if run.dropped_rows else ""
-    _say(console, f"{_describe(run)}, {run.rows:,} rows{dropped}")
+    _say(console, f"{_describe(run)}, {run.rows:,} rows{dropped}" if run.spec.problem.tabular else _describe(run))
     if run.missing_agents:
-        _say(console, f"without the shards of agents {', '.join(map(str, run.missing_agents))}", "yellow")
+        part = "shards" if run.spec.problem.tabular else "objectives"
+        _say(console, f"without the {part} of agents {', '.join(map(str, run.missing_agents))}", "yellow")
 
 
 def succeeded(run: Run) -> bool:
@@ -137,7 +138,9 @@ def _table(run: Run) -> Table:
         if any(getattr(row, field) is not None for row in rows)
     ]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    table.add_column("feature", overflow="fold", max_width=60)
+    if not run.spec.problem.tabular:
+        shown[0] = ("value", *shown[0][1:])
+    table.add_column("feature" if run.spec.problem.tabular else "variable", overflow="fold", max_width=60)
     for header, _, _ in shown:
         table.add_column(
             header or ("t" if run.spec.problem.loss == "least_squares" else "z"), justify="right", no_wrap=True
@@ -164,8 +167,9 @@ def modelled_class(run: Run) -> str | None:
 
 def _describe(run: Run) -> str:
     spec, agents = run.spec, run.graph.nodes
+    problem = spec.problem.loss if spec.problem.tabular else spec.problem.objective or "the agents' programs"
     return (
-        f"{spec.problem.loss} by {spec.algorithm.name} ({spec.algorithm.mirror}), "
+        f"{problem} by {spec.algorithm.name} ({spec.algorithm.mirror}), "
         f"{agents} agent{'s' * (agents != 1)} on a {spec.topology.kind} graph"
     )
 

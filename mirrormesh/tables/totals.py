@@ -104,9 +104,8 @@ def _are_sums(values: Floats, marked: Mask, *, averaged: bool = False) -> bool:
     data = np.where(marked | ~np.isfinite(values), 0, values)
     groups = np.cumsum(marked)
     with np.errstate(all="ignore"):
-        sums, addends = np.bincount(groups, data), np.bincount(groups, data != 0)
-        if averaged:
-            sums /= np.maximum(np.bincount(groups, ~marked), 1)
+        divisors = np.maximum(np.bincount(groups, ~marked), 1) if averaged else 1
+        sums, addends = np.bincount(groups, data) / divisors, np.bincount(groups, data != 0)
         overall = np.isclose(values[marked], sums.sum(), rtol=1e-3, atol=0)
         for side in (slice(-1), slice(1, None)):
             own = np.isclose(values[marked], sums[side], rtol=1e-2 if averaged else 1e-3, atol=0)

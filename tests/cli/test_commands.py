@@ -96,6 +96,14 @@ def test_fit_at_the_example_sites_gives_the_pooled_answer(trio):
     assert_pooled_sites(Run.model_validate_json(done.stdout))
 
 
+def test_a_problem_without_rows_shows_no_loss_and_no_rows():
+    done = mirrormesh("simulate", "-", stdin="problem: {agents: [{P: [[1]], q: [-1]}, {P: [[1]], q: [-3]}]}")
+    header, _, row, *_, last = done.stdout.splitlines()
+    assert (header.split(), float(row.split()[-1])) == (["variable", "value"], pytest.approx(2))
+    assert last.startswith("the agents' programs by")
+    assert last.endswith("graph")
+
+
 def test_simulate_warns_and_fails_when_rounds_run_out():
     done = mirrormesh("simulate", "-", stdin="algorithm: {mirror: entropy}\nstop: {max_rounds: 5}")
     assert done.returncode == 1
