@@ -104,7 +104,7 @@ class Accelerated(Admm):
     self_healing = False
     handles = frozenset({"l1", "start"})
     adapts = False
-    links = LinkSupport()
+    links = LinkSupport(compression="paired")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

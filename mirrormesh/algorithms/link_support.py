@@ -46,8 +46,6 @@ class LinkSupport:
 
     With `paired`, `message - inbox` is the difference of the two copies on that edge, so both ends see the same one.
     """
-    coarse: bool = True
-    """Whether that includes top-k and fewer than 3 bits, under which a copy can trail its message by many rounds."""
 
     def lacks(self, spec: Spec) -> str | None:
         """What of this spec it cannot bear, if anything."""
@@ -55,9 +53,6 @@ class LinkSupport:
             return "a directed graph"
         if spec.topology.changing and self.remembered is None:
             return "a graph that changes from round to round"
-        if (compression := spec.network.compression) is None:
-            return None
-        if self.compression is None:
+        if spec.network.compression is not None and self.compression is None:
             return "compressed messages"
-        coarse = compression.kind == "top_k" or (compression.kind == "quantize" and compression.bits < 3)
-        return "compression as coarse as top_k or under 3 bits" if coarse and not self.coarse else None
+        return None

@@ -67,7 +67,7 @@ def test_it_is_no_slower_than_admm_where_a_constraint_holds(problem):
         ({"algorithm": {"name": "accelerated", "relaxation": 2.1}}, "algorithm.relaxation: .* up to 2"),
         ({"algorithm": {"name": "accelerated", "options": {"shift": 2}}}, "shift is at most 1"),
         ({"algorithm": {"name": "accelerated", "options": {"edge_curvature": 50}}}, "must be under the penalty"),
-        ({"network": {"compression": {"kind": "quantize"}}}, "compressed messages"),
+        ({"topology": {"active": 0.5}}, "a graph that changes"),
         ({"problem": {"loss": "quantile"}}, "accelerated needs gradients"),
     ],
 )

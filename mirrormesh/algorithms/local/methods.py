@@ -13,6 +13,7 @@ import numpy as np
 from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.algorithms.admm import Admm
 from mirrormesh.algorithms.base import Algorithm, Context, Landscape
+from mirrormesh.algorithms.link_support import LinkSupport
 from mirrormesh.algorithms.local.curvature import Curvature, DiagonalCurvature, FullCurvature, Kept
 from mirrormesh.algorithms.local.exchange import MetricExchange
 from mirrormesh.algorithms.local.state import LocalState
@@ -42,6 +43,7 @@ def times(metric: Array, vector: Array) -> Array:
 class LocalMethod(Algorithm[LocalState]):
     self_healing = True
     handles = frozenset({"l1", "start"})
+    links = LinkSupport(remembered="all", compression="paired")
     diagonal: ClassVar[bool] = False
     """Whether it can do without a d×d matrix."""
 
@@ -148,10 +150,11 @@ class LocalFeedback(LocalMethod):
             step = 1.85
             if landscape.diagonal and len(landscape.eigenvalues) > 1:
                 gain = landscape.stiffness / float(landscape.eigenvalues[1])
-        step = settings.step if isinstance(settings.step, float) else 1.0 if landscape.asynchronous else step
+        stale = landscape.asynchronous or landscape.links.lagging
+        step = settings.step if isinstance(settings.step, float) else 1.0 if stale else step
         gain = settings.consensus_gain if isinstance(settings.consensus_gain, float) else gain
         share = 0.5 if settings.mirror == "hessian" else (1 / 3 if landscape.asynchronous else 0.5) / step
-        return {"step": step, "consensus_gain": gain, "integral_gain": share * gain}
+        return {"step": step, "consensus_gain": gain, "integral_gain": share * landscape.links.integral_share * gain}
 
     def step(self, state: LocalState, edges: Array, inbox: Array) -> Step:
         x, p = state.x, state.p
