@@ -51,7 +51,9 @@ def smooth(loss: str, a: Array, y: Array, ridge: Array) -> Array | None:
 def _separable(a: Array, y: Array) -> bool:
     """Whether some direction lowers a row's loss and raises none."""
     margins = a * (2 * y - 1)[:, None] / np.linalg.norm(a, axis=0)
-    return a.shape[1] > 0 and linprog(-margins.sum(axis=0), -margins, np.zeros(len(y)), bounds=(-1, 1)).fun < -1e-6
+    if not margins.size:
+        return False
+    return (linprog(-margins.sum(axis=0), -margins, np.zeros(len(y)), bounds=(-1, 1)).fun or 0) < -1e-6
 
 
 def quadratic(p: Array, q: Array, g: Array, h: Array) -> Array | None:

@@ -76,8 +76,8 @@ def _model(loss: str, rng: np.random.Generator, agents: int, *, ill_conditioned:
         "logistic": lambda eta: rng.random(len(eta)) < expit(eta),
         "poisson": lambda eta: rng.poisson(np.exp(eta / 2)),
     }
-    target = targets.get(loss, lambda eta: eta + rng.logistic(size=len(eta)))
-    shards = [(a, np.asarray(target(eta), float)) for a, eta in _signals(rng, agents)]
+    target: Callable[[Array], Any] = targets.get(loss, lambda eta: eta + rng.logistic(size=len(eta)))
+    shards = [(a, np.asarray(target(eta), np.float64)) for a, eta in _signals(rng, agents)]
     if ill_conditioned:  # nearly equal columns, in units that are far apart
         size = shards[0][0].shape[1]
         mixing = (np.ones((size, size)) + 10 ** rng.uniform(-3, -1) * np.eye(size)) * 10 ** rng.uniform(-3, 3, size)
@@ -99,7 +99,7 @@ def _far_optimum(rng: np.random.Generator, agents: int) -> Problem:
 def _separable_but_for_one(rng: np.random.Generator, agents: int) -> Problem:
     needed = int(rng.integers(agents))
     shards = [
-        (a, 1.0 * ((rng.normal(size=len(a)) if agent == needed else a[:, 0]) > 0))
+        (a, np.where((rng.normal(size=len(a)) if agent == needed else a[:, 0]) > 0, 1.0, 0.0))
         for agent, (a, _) in enumerate(_signals(rng, agents))
     ]
     return _smooth("logistic", shards, float(rng.choice([0, 0, 0.01])), hard=True, needed=needed)
@@ -155,15 +155,15 @@ def _any_convex(rng: np.random.Generator, agents: int) -> Problem:
 
 
 KINDS: dict[str, tuple[Callable[[np.random.Generator, int], Problem], float]] = {
-    "least_squares": (partial(_model, "least_squares"), 40),
+    "least_squares": (partial(_model, "least_squares"), 50),
     "ill_conditioned": (_ill_conditioned, 12),
-    "logistic": (partial(_model, "logistic"), 10),
+    "logistic": (partial(_model, "logistic"), 8),
     "poisson": (partial(_model, "poisson"), 4),
     "huber": (partial(_model, "huber"), 3),
-    "far_optimum": (_far_optimum, 7),
-    "separable_but_for_one": (_separable_but_for_one, 7),
-    "regularized": (_regularized, 12),
-    "own_constraints": (_own_constraints, 4),
-    "any_convex": (_any_convex, 4),
+    "far_optimum": (_far_optimum, 5),
+    "separable_but_for_one": (_separable_but_for_one, 5),
+    "regularized": (_regularized, 8),
+    "own_constraints": (_own_constraints, 3),
+    "any_convex": (_any_convex, 2),
 }
 """How to draw each, and how often."""

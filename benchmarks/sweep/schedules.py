@@ -26,7 +26,7 @@ TOLERANCES = {1e-9: 5, 1e-6: 2, 1e-4: 1, 1e-3: 2}
 FAULTS = ("drop", "delay", "slow", "partition", "cut", "bandwidth", "burst", "flap")
 _ANY_METHOD = ("least_squares", "ill_conditioned", "logistic")
 _LOCAL_SCALING = (*_ANY_METHOD, "poisson", "far_optimum", "separable_but_for_one", "regularized")
-_FEW_ROUNDS = 400
+_FEW_ROUNDS = 300
 
 
 @dataclass(frozen=True)
@@ -91,11 +91,12 @@ def draw(seed: int) -> Schedule:
         network["compression"] = rng.choice([{"kind": "quantize", "bits": 4}, {"kind": "float32"}])
     elif method is None and kind in _ANY_METHOD and rng.random() < 0.05:
         topology["active"] = rng.uniform(0.5, 0.9)
-    elif method in (None, "admm") and kind in _LOCAL_SCALING and seed % 6 == 0:
+    elif method in (None, "admm") and kind in _LOCAL_SCALING and rng.random() < 0.12:
         algorithm["scaling"] = "local"
     edges = build_topology(TopologySpec(**topology), agents, seed)[1]
     graph = nx.DiGraph(edges) if topology.get("directed") else nx.Graph(edges).to_directed()
     network["faults"] = [_fault(rng, name, graph) for name in rng.sample(FAULTS, rng.randint(1, 3))]
+    network["exchange"] = "stream" if rng.random() < 0.1 and network["mode"] == "sync" else "pull"
     network["on_node_loss"] = rng.choice(["wait", "continue", "continue"])
     crashes = [
         Crash(agent, rng.uniform(0, 2), None if rng.random() < 0.3 else rng.uniform(0.1, 4))
@@ -104,6 +105,8 @@ def draw(seed: int) -> Schedule:
     if problem.needed is not None and rng.random() < 0.7:
         crashes, network["on_node_loss"] = [Crash(problem.needed, rng.uniform(0, 0.5))], "continue"
     stop = {"max_seconds": HANG_SECONDS, "tolerance": 1e-9 if problem.case else _weighted(rng, TOLERANCES)}
+    if kind == "far_optimum" and rng.random() < 0.5:
+        stop["tolerance"] = 1e-2
     spec = {"problem": problem.spec, "topology": topology, "algorithm": algorithm, "network": network, "stop": stop}
     schedule = Schedule(kind, problem, spec | {"seed": seed}, crashes, _control_faults(rng, agents), graph)
     # What is not expected to arrive would spend the default 20,000 rounds at its wrong point.

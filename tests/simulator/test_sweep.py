@@ -36,10 +36,10 @@ def tell_of_a_loss_before_saving_it(monkeypatch):
 @pytest.mark.parametrize(
     ("take_fix_out", "seed", "flaw"),
     [
-        (trust_plannings_hessian, 164, "wrong_converged"),
-        pytest.param(trust_plannings_hessian, 493, "wrong_converged", marks=pytest.mark.slow),
-        (take_any_assignment, 42, "evicted"),
-        (tell_of_a_loss_before_saving_it, 17, "lost_decision"),
+        (trust_plannings_hessian, 1811, "wrong_converged"),
+        (trust_plannings_hessian, 72, "wrong_converged"),
+        (take_any_assignment, 29, "evicted"),
+        (tell_of_a_loss_before_saving_it, 76, "lost_decision"),
     ],
 )
 def test_the_sweep_finds_a_fault_only_when_its_fix_is_out(monkeypatch, take_fix_out, seed, flaw):
