@@ -1,7 +1,8 @@
-"""The files and their headers. No browser is needed."""
+"""The files, their headers, and how the page loads them."""
 
 import httpx
 import pytest
+from playwright.sync_api import expect
 
 
 @pytest.fixture
@@ -42,3 +43,13 @@ def test_nothing_outside_the_static_folders_is_served(client, path):
 
 def test_the_dashboard_is_not_in_the_schema(client):
     assert not [path for path in client.get("/openapi.json").json()["paths"] if path == "/" or "static" in path]
+
+
+@pytest.mark.slow
+def test_a_module_that_fails_to_arrive_is_fetched_again_once_and_then_reported(browser, bare):
+    with browser.new_context() as context:
+        for failures, text in [(1, "No runs yet"), (2, "The dashboard could not be loaded")]:
+            page = context.new_page()
+            page.route("**/views/home.js", lambda route: route.abort(), times=failures)
+            page.goto(bare.url, wait_until="commit")
+            expect(page.locator("main")).to_contain_text(text)
