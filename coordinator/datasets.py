@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coordinator.store import Store
-from mirrormesh.errors import ConflictError, NotFoundError, SpecError
+from mirrormesh.errors import ConflictError, DataError, NotFoundError, SpecError
 from mirrormesh.planning.datasets import BUILTIN, BUILTIN_TARGET, builtin_table, design_of
 from mirrormesh.planning.generated import generate
+from mirrormesh.planning.plan import Plan
 from mirrormesh.planning.splits import split, wanted_agents
 from mirrormesh.problems.shard import Shard
 from mirrormesh.results import Dataset
@@ -60,6 +61,13 @@ class Datasets:
         self._store.delete_dataset(dataset.id)
         with self._lock:
             self._table = self._cut = None
+
+    def shards(self, plan: Plan) -> list[Shard]:
+        """An earlier release may have planned the run, on rows such as subtotals that are now left out."""
+        shards = self.cut(plan.spec, plan.encoding).shards
+        if [len(shard.target) for shard in shards] != plan.rows:
+            raise DataError("data.dataset: it no longer gives the rows that the run was planned for; submit it again")
+        return shards
 
     def cut(self, spec: Spec, encoding: Encoding | None = None) -> Cut:
         """The shards of a spec whose data.dataset, if any, is an id. A planned run gives its `encoding`."""

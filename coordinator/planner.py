@@ -83,7 +83,7 @@ class Planner:
     async def shard_bytes(self, plan: Plan, agent: int) -> bytes:
         if plan.spec.data.site_file is not None or not plan.spec.problem.tabular:
             return b""
-        return await asyncio.to_thread(lambda: self._datasets.cut(plan.spec, plan.encoding).shards[agent].to_bytes())
+        return await asyncio.to_thread(lambda: self._datasets.shards(plan)[agent].to_bytes())
 
     async def examine(self, plan: Plan, run: Run, candidate: Candidate) -> QuadraticModel:
         return await _own_thread(partial(candidate.examine, plan, self._summariser(plan, run)))
@@ -101,7 +101,7 @@ class Planner:
             return self._site_summariser(digests, plan.spec, plan.encoding)
 
         def from_dataset(x: Array) -> list[ShardSummary]:
-            shards = self._datasets.cut(plan.spec, plan.encoding).shards
+            shards = self._datasets.shards(plan)
             return summariser([shards[agent.agent] for agent in kept], plan.spec)(x)
 
         return from_dataset
