@@ -32,6 +32,7 @@ def published():
 
 
 TABLE = published()
+HEALING = ["integral_feedback", "admm", "push_pull"]
 
 
 def attempt(method, rounds, **spec):
@@ -43,7 +44,10 @@ def test_the_table_has_every_method_and_condition():
     assert set(TABLE.values()) == {"exact", "misses", "refused"}
 
 
-@pytest.mark.parametrize(("method", "condition"), TABLE)
+@pytest.mark.parametrize(
+    ("method", "condition"),
+    [cell if cell[0] in HEALING else pytest.param(*cell, marks=pytest.mark.slow) for cell in TABLE],
+)
 def test_a_cell(method, condition):
     spec = CONDITIONS[condition]
     if TABLE[method, condition] == "exact":
@@ -59,8 +63,8 @@ def test_a_cell(method, condition):
         assert {TABLE[other, condition] for other in named} == {"exact"}
 
 
-@pytest.mark.parametrize("mode", ["sync", "async"])
-@pytest.mark.parametrize("method", ["integral_feedback", "admm", "push_pull"])
+@pytest.mark.parametrize("mode", [pytest.param("sync", marks=pytest.mark.slow), "async"])
+@pytest.mark.parametrize("method", HEALING)
 def test_the_conditions_combined(method, mode):
     topology = {"nodes": 4, "active": 0.6, "directed": method == "push_pull"}
     network = {"mode": mode, "faults": LOSS, "compression": FOUR_BITS}
