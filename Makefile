@@ -4,9 +4,9 @@ NEWEST_PYTHON ?= $(PYTHON)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
-# What the jobs on other versions run: real nodes, the command line, the reading of files, the store and the solvers.
+# What the jobs on other versions run: real nodes, the command line, the reading of files, the store, solvers and studies.
 CORE_TESTS := tests/cli tests/service tests/tables tests/coordinator/test_runs.py tests/coordinator/test_store.py \
-	tests/algorithms/test_settings.py tests/algorithms/test_real_nodes.py
+	tests/algorithms/test_settings.py tests/algorithms/test_real_nodes.py tests/studies
 
 .PHONY: demo test test-slow test-containers test-lowest test-newest lint bench constraints
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from tests.containers.engine import MARKS, docker
+from tests.wine import ROOT
 
 pytestmark = MARKS
 
@@ -27,6 +28,12 @@ figure.subplots().semilogy([1, 1e-8])
 figure.savefig("/tmp/plot.png"), figure.savefig("/tmp/plot.pdf")
 assert distribution("plotly").locate_file("plotly/package_data/plotly.min.js").exists()
 """
+COMMANDS = (
+    "mirrormesh simulate",
+    "mirrormesh analyze",
+    "mirrormesh simulate /examples/problems/linear_program.yaml",
+    "echo '{vary: {topology.nodes: [2, 3]}, seeds: 1}' | mirrormesh study - --jobs 2 --out /tmp/s && ls /tmp/s/*.pdf",
+)
 
 
 def test_the_image_is_small_and_has_lost_no_feature(lab, base_image, tmp_path):
@@ -42,8 +49,9 @@ def test_the_image_is_small_and_has_lost_no_feature(lab, base_image, tmp_path):
     table.to_parquet(tmp_path / "table.parquet", compression="zstd")
     table.to_excel(tmp_path / "table.xlsx", index=False)
     tmp_path.chmod(0o755)
-    run = ("run", "--rm", "--network=none", "--read-only", "--tmpfs=/tmp", f"--volume={tmp_path}:/data:ro", lab)
+    volumes = (f"--volume={tmp_path}:/data:ro", f"--volume={ROOT / 'examples'}:/examples:ro")
+    run = ("run", "--rm", "--network=none", "--read-only", "--tmpfs=/tmp", *volumes, lab)
     docker(*run, "python", "-c", USES_EVERYTHING)
-    for command in ("simulate", "analyze"):
-        docker(*run, "mirrormesh", command)
+    for command in COMMANDS:
+        docker(*run, "sh", "-c", command)
     assert docker(*run, "pip", "check") == "No broken requirements found."
