@@ -26,5 +26,7 @@ RUN PYTHONDONTWRITEBYTECODE=1 pip install --no-deps /opt/dist/*.whl
 USER 10001:10001
 WORKDIR /home/mirrormesh
 ENV MIRRORMESH_HOST=0.0.0.0 MIRRORMESH_PORT=8000 MIRRORMESH_STATE_DIR=/state PYTHONUNBUFFERED=1
+# The home folder is read-only under Compose and Kubernetes.
+ENV MPLCONFIGDIR=/tmp/matplotlib
 EXPOSE 8000
 CMD ["python", "-m", "coordinator"]

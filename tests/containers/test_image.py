@@ -21,7 +21,7 @@ for package in (coordinator, mirrormesh, node):
         try:
             module.name.endswith("__main__") or importlib.import_module(module.name)
         except ModuleNotFoundError as error:
-            assert error.name in ("cvxpy", "dask", "distributed"), error
+            assert error.name in ("clarabel", "cvxpy", "dask", "distributed"), error  # of the extras
 assert [read_table(file, ReadOptions()).rows for file in pathlib.Path("/data").iterdir()] == [2] * 6
 figure = Figure()
 figure.subplots().semilogy([1, 1e-8])
