@@ -14,6 +14,7 @@ from coordinator.store import Store
 from coordinator.supervisor import Supervisor
 from mirrormesh._base.limits import MAX_QUEUED_RUNS
 from mirrormesh._base.plugin_errors import describe
+from mirrormesh.arrays import Array
 from mirrormesh.errors import BusyError, ConflictError, StoreError
 from mirrormesh.monitoring.life_cycle import ResumeState, restore_monitor
 from mirrormesh.monitoring.liveness import listing
@@ -80,13 +81,15 @@ class Scheduler:
         self.ended[run.status] += 1
         self._spawn(save())
 
-    async def submit(self, spec: Spec, run_id: str | None = None) -> Run:
+    async def submit(self, spec: Spec, run_id: str | None = None, reference: Array | None = None) -> Run:
+        """`reference` is an answer that is known from elsewhere, which gives the samples their `error`."""
         if sum(not supervisor.placed for supervisor in self.active.values()) + self._planning >= MAX_QUEUED_RUNS:
             raise BusyError(f"the queue is at its limit of {MAX_QUEUED_RUNS} runs; wait, or stop some of them")
         self._planning += 1
         try:
             await asyncio.sleep(max(0.0, self._returning_until - time.monotonic()))
             plan, sites = await self._planner.plan(spec)
+            plan.reference = plan.reference if reference is None else reference
             run = plan.new_run(run_id or secrets.token_hex(8))
             monitor = await asyncio.to_thread(RunMonitor, plan, run)
             run.created_at, run.requested = datetime.now(UTC), spec.model_dump(mode="json", exclude_unset=True)

@@ -10,10 +10,12 @@ from collections.abc import Callable, Sequence
 from coordinator.planner import Planner
 from coordinator.scheduler import Scheduler
 from coordinator.store import Store
-from mirrormesh.errors import BusyError, ConflictError, MirrormeshError, NotFoundError, PeerError, StoreError
+from mirrormesh.arrays import Array
+from mirrormesh.errors import BusyError, ConflictError, MirrormeshError, NotFoundError, PeerError, SpecError, StoreError
 from mirrormesh.results import Run
 from mirrormesh.spec import Spec
 from mirrormesh.studies.grid import Grid
+from mirrormesh.studies.reference import FROM_A_RUN, answer_of, lacks_reference, reference_spec
 from mirrormesh.studies.trials import refused, require_a_run, score
 from mirrormesh.study_records import Study, Trial
 
@@ -58,6 +60,8 @@ class StudySupervisor:
             plan, _ = await planner.plan(spec)
         except MirrormeshError as error:
             return str(error)
+        if self.study.spec.measure == "error" and lacks_reference(plan) and cell not in self.study.needs_reference:
+            self.study.needs_reference = [*self.study.needs_reference, cell]
         if spec.data.dataset and plan.spec.data.dataset not in (None, spec.data.dataset):
             self.study.datasets[spec.data.dataset] = plan.spec.data.dataset or ""
         return None
@@ -105,33 +109,46 @@ class StudySupervisor:
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _trial(self, cell: int, seed: int) -> Trial | None:
-        """None if the study was stopped first. A run's id follows from its place, so a restart finds it again."""
-        study = self.study
-        run_id = hashlib.sha256(f"{study.id} {study.attempt} {cell} {seed}".encode()).hexdigest()[:16]
+        """None if the study was stopped first."""
+        spec, reference = self._spec(cell, seed), None
         try:
-            if not await self._exists(run_id) and not await self._submit(self._spec(cell, seed), run_id):
+            if cell in self.study.needs_reference:
+                tighter = reference_spec(spec, self.study.spec.target)
+                with contextlib.suppress(SpecError):  # the cell's own method may do what no built-in one can
+                    if (run := await self._run(tighter, tighter.model_dump_json())) is None:
+                        return None
+                    reference = answer_of(run)
+            if (run := await self._run(spec, f"{cell} {seed}", reference)) is None:
                 return None
-            study.current_run = run_id
-            if supervisor := self._scheduler.active.get(run_id):
-                await self._until(supervisor.done.is_set)
-            run: Run = await self._scheduler.stop(run_id)  # which only reads a run that has ended
-            if study.finished and run.status == "stopped":
-                return None
-            return score(study.spec, cell, seed, run, await asyncio.to_thread(self._scheduler.samples, run_id))
+            trial = score(self.study.spec, cell, seed, run, await asyncio.to_thread(self._scheduler.samples, run.id))
         except MirrormeshError as error:
             status = "failed" if isinstance(error, ConflictError | PeerError | StoreError) else "refused"
             return refused(cell, seed, str(error)).model_copy(update={"status": status})
+        trial.warnings += [FROM_A_RUN] * (reference is not None)
+        return trial
+
+    async def _run(self, spec: Spec, place: str, reference: Array | None = None) -> Run | None:
+        """None if the study was stopped first. A run's id follows from its place, so a restart finds it again."""
+        study = self.study
+        run_id = hashlib.sha256(f"{study.id} {study.attempt} {place}".encode()).hexdigest()[:16]
+        if not await self._exists(run_id) and not await self._submit(spec, run_id, reference):
+            return None
+        study.current_run = run_id
+        if supervisor := self._scheduler.active.get(run_id):
+            await self._until(supervisor.done.is_set)
+        run: Run = await self._scheduler.stop(run_id)  # which only reads a run that has ended
+        return None if study.finished and run.status == "stopped" else run
 
     async def _exists(self, run_id: str) -> bool:
         with contextlib.suppress(NotFoundError):
             return run_id in self._scheduler.active or bool(await asyncio.to_thread(self._store.run, run_id))
         return False
 
-    async def _submit(self, spec: Spec, run_id: str) -> bool:
+    async def _submit(self, spec: Spec, run_id: str, reference: Array | None) -> bool:
         """Waits out a full queue or disk. Nodes that are away get one time-out to return, and not one for each run."""
         while not self.study.finished:
             try:
-                await self._scheduler.submit(spec, run_id=run_id)
+                await self._scheduler.submit(spec, run_id, reference)
             except (BusyError, StoreError, ConflictError, PeerError) as error:
                 if isinstance(error, ConflictError | PeerError):
                     self._short_since = self._short_since or time.monotonic()

@@ -55,6 +55,7 @@ class Study(BaseModel):
     current_run: str | None = None
     attempt: int = Field(1, description="One more each time that it is resumed")
     datasets: dict[str, str] = Field({}, description="The id that each data set's name had when the study began")
+    needs_reference: list[int] = Field([], description="The cells whose reference answer takes a run of its own")
 
     @property
     def finished(self) -> bool:

@@ -80,7 +80,7 @@ class ConvergenceMeter(StoppingTest):
 
         optimum = model.minimiser()
         move = model.factor @ (optimum - model.point)
-        self._optimum, self.reference = scaling.scaled(optimum), optimum if self._knows_optimum else None
+        self._optimum, self.reference = scaling.scaled(optimum), optimum if self._knows_optimum else self.reference
         self.optimum_length = float(np.linalg.norm(self._whiten @ self._optimum))
         self._best = float(model.value + model.slope_along(optimum - model.point) + move @ move / 2)
         self._slope = scaling.columns(model.gradient + move @ model.factor)

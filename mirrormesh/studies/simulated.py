@@ -2,21 +2,27 @@
 
 import hashlib
 import json
+import secrets
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from importlib.metadata import version
 from typing import NamedTuple
 
 from mirrormesh._base.plugin_errors import describe
+from mirrormesh.arrays import Array
 from mirrormesh.errors import ConflictError, MirrormeshError
-from mirrormesh.simulator import simulate
+from mirrormesh.monitoring.run_monitor import RunMonitor
+from mirrormesh.planning.plan import Plan
+from mirrormesh.problems.sources import Source
 from mirrormesh.simulator.inputs import prepare_sources
+from mirrormesh.simulator.world import World
 from mirrormesh.spec import Spec
 from mirrormesh.spec.study import StudySpec
 from mirrormesh.studies.data_files import data_file, digest
 from mirrormesh.studies.grid import Grid
 from mirrormesh.studies.journal import Journal
 from mirrormesh.studies.pools import Pool
+from mirrormesh.studies.reference import FROM_A_RUN, answer_of, lacks_reference, reference_spec
 from mirrormesh.studies.trials import refused, require_a_run, score
 from mirrormesh.study_records import Trial
 
@@ -26,12 +32,15 @@ class _Job(NamedTuple):
     spec: Spec
     scoring: StudySpec
     key: str
+    session: str
+    """New for each call of a study, so that a worker's reference answers do not outlive their data or code."""
 
 
 def simulate_study(grid: Grid, pool: Pool, journal: Journal) -> Iterator[Trial]:
     """Every trial: first those that need no run, and then the others as they end."""
     invalid = grid.check()
     scoring = StudySpec(target=grid.study.target, measure=grid.study.measure)
+    session = secrets.token_hex(8)
     refusals, kept = [], []
     jobs: dict[tuple[int, int], _Job] = {}
     for cell, seed in grid.runs():
@@ -39,7 +48,7 @@ def simulate_study(grid: Grid, pool: Pool, journal: Journal) -> Iterator[Trial]:
             refusals.append(refused(cell, seed, invalid[cell]))
             continue
         spec = _with_absolute_path(grid.spec(cell, seed)).with_plugin_digests()
-        job = _Job(cell, spec, scoring, _key(spec, scoring))
+        job = _Job(cell, spec, scoring, _key(spec, scoring), session)
         if trial := journal.get(job.key, cell):
             kept.append(trial)
         else:
@@ -78,10 +87,28 @@ def _check(jobs: Sequence[_Job]) -> list[Trial]:
 def _run(job: _Job) -> Trial:
     try:
         _require_same_inputs(job)
-        simulation = simulate(job.spec)
+        plan, sources = prepare_sources(job.spec)
+        if job.scoring.measure == "error" and lacks_reference(plan):
+            plan.reference = _reference(json.dumps(reference_spec(job.spec, job.scoring.target).given()), job.session)
+            plan.warnings += [FROM_A_RUN] * (plan.reference is not None)
+        monitor = _simulate(plan, sources)
     except MirrormeshError as error:
         return refused(job.cell, job.spec.seed, str(error))
-    return score(job.scoring, job.cell, job.spec.seed, simulation.run, simulation.samples)
+    return score(job.scoring, job.cell, job.spec.seed, monitor.run, monitor.samples)
+
+
+def _simulate(plan: Plan, sources: Sequence[Source]) -> RunMonitor:
+    world = World(plan, sources, ())
+    world.run()
+    return world.monitor
+
+
+@lru_cache(maxsize=32)
+def _reference(spec: str, session: str) -> Array | None:
+    try:
+        return answer_of(_simulate(*prepare_sources(json.loads(spec))).run)
+    except MirrormeshError:  # the cell's own method may do what no built-in one can
+        return None
 
 
 def _require_same_inputs(job: _Job) -> None:

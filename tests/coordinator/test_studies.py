@@ -74,6 +74,17 @@ def test_a_study_that_cannot_run_is_not_stored(api, spec, status, cause):
     assert cause in answer.json()["detail"]
 
 
+def test_cells_that_pose_one_problem_share_a_reference_run(api):
+    agents = [{"P": [[1]], "q": [-k], "G": [[1]], "h": [1.5 + k]} for k in (0, 5)]
+    spec = {"base": {"problem": {"agents": agents}}, "vary": {"algorithm.penalty": [0.5, 2]}, "seeds": 1}
+    before = api.get("/v1/runs").json()["total"]
+    path = start(api, spec)
+    assert ended(api, path)["reached"] == 2
+    assert api.get("/v1/runs").json()["total"] == before + 3
+    rows = api.get(f"{path}/results").json()["results"]
+    assert [row["rounds"] for row in rows] == [row["rounds"] for row in study(spec, jobs=1)]
+
+
 def test_a_studys_file_is_parsed(api):
     parsed = api.post("/v1/studies/parse", json={"text": "vary: {topology.nodes: {2: 2}}\ntarget: 1e-3"}).json()
     assert (parsed["vary"], parsed["target"]) == ({"topology.nodes": {"2": 2}}, 1e-3)

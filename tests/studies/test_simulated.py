@@ -7,7 +7,6 @@ import pytest
 from mirrormesh import simulate, study
 from mirrormesh.algorithms.admm import Admm
 from mirrormesh.errors import SpecError
-from mirrormesh.monitoring.convergence import ConvergenceMeter
 from tests.algorithms.problems import iterates
 from tests.studies.small import LOSSY, MIXED, SMALL
 
@@ -93,14 +92,34 @@ def test_a_changed_data_file_or_target_is_not_answered_from_the_journal(tmp_path
     assert len({final(rows), final(rows + "9,1\n"), final(rows, target=0.1)}) == 3
 
 
-def test_with_no_reference_answer_the_runs_miss_and_the_residual_can_judge_them(monkeypatch):
-    monkeypatch.setattr(ConvergenceMeter, "reference", property(lambda _: None, lambda *_: None), raising=False)
-    spec = {"base": SMALL, "seeds": 1}
-    blind = study(spec, jobs=1)
+def test_where_planning_knows_no_answer_the_error_is_from_a_tighter_run():
+    """The sum of (x - k)² / 2 over k = 0, 1, 5 is least at 2, but one agent holds x to at most 1.5."""
+    agents = [{"P": [[1]], "q": [-k], "G": [[1]], "h": [1.5 + k]} for k in (0, 1, 5)]
+    base = {"problem": {"agents": agents}, "topology": {"kind": "path"}}
+    found = study({"base": base, "seeds": 1, "target": 1e-4}, jobs=1)
+    assert "separate, much tighter run" in found.warnings[-1]
+
+    def error(rounds):
+        run = simulate(base | {"stop": {"tolerance": 0, "max_rounds": rounds}}).run
+        return max(abs(agent.x[0] / 1.5 - 1) for agent in run.agents)
+
+    rounds = found.results[0]["rounds"]
+    assert error(rounds) <= 1e-4 < error(rounds - 1)
+
+
+def test_each_seeds_data_has_its_own_reference():
+    data = {"generate": {"rows": 30, "features": 2}}
+    base = {"data": data, "problem": {"loss": "hinge", "l2": 1}, "topology": {"nodes": 2}}
+    assert [row["final_error"] < 1e-6 for row in study({"base": base, "seeds": 2}, jobs=1)] == [True, True]
+
+
+def test_with_no_reference_answer_the_runs_miss_and_the_residual_can_judge_them():
+    spec = {"base": {"problem": {"agents": [{"P": [[1]], "q": [k]} for k in (-1, 1)], "start": [3]}}, "seeds": 1}
+    blind = study(spec, jobs=1)  # no error is relative to an answer of 0
     assert [blind.results[0][name] for name in ("status", "rounds", "final_error")] == ["converged", None, None]
     assert "measure: residual" in blind.warnings[0]
     (row,) = study(spec | {"measure": "residual"}, jobs=1)
-    assert 0 < row["rounds"] < row["final_rounds"]
+    assert 0 < row["rounds"] <= row["final_rounds"]
 
 
 def test_a_named_method_is_not_answered_from_the_journal_of_one_that_planning_chose(tmp_path, no_plots):
