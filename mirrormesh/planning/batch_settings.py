@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.algorithms.mirrors import MIRRORS
 from mirrormesh.errors import SpecError
 from mirrormesh.spec import AlgorithmSpec, Spec
@@ -16,6 +17,11 @@ def check_batch(spec: Spec) -> list[str]:
         return []
     if not spec.problem.tabular:
         raise SpecError("algorithm.batch: this problem has no rows of data to draw from; remove the field")
+    if settings.scaling == "local":
+        raise SpecError(
+            f"algorithm.batch: with algorithm.scaling local, or over {MAX_FEATURES:,} features, each agent takes its "
+            "metric from all its rows; remove the field"
+        )
     if MIRRORS[settings.mirror].local:
         raise SpecError(f"algorithm.batch: the {settings.mirror} mirror reads every row in each round; use euclidean")
     return [

@@ -52,6 +52,8 @@ def generate(spec: Spec) -> tuple[Design, Encoding]:
         columns=[] if wide else [Column(name=name) for name in names],
         indexed=asked.features * wide,
     )
+    if asked.heterogeneity and spec.data.split != "contiguous":
+        encoding.warnings.append("data.split mixes the agents' rows, so generate.heterogeneity acts only as noise.")
     return Design(_with_ones(features) if intercept else features, target, None, [], 0), encoding
 
 

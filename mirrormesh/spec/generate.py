@@ -26,6 +26,6 @@ class GenerateSpec(Strict):
         stored = self.rows * self.features * (self.density if self.features > MAX_FEATURES else 1)
         if stored > MAX_GENERATED_VALUES:
             raise ValueError(f"it makes {stored:,.0f} numbers, and the limit is {MAX_GENERATED_VALUES:,}; ask for less")
-        if self.rows * self.density < 1:
+        if self.rows * self.density < 1 and self.features <= MAX_FEATURES:  # wide data has a penalty, and bears that
             raise ValueError("at this density most features would be 0 in every row; raise density or rows")
         return self

@@ -13,7 +13,7 @@ from mirrormesh.study_records import Curve, Trial
 
 _EVEN_POINTS, _EARLY_POINTS = 100, 40
 _NO_REFERENCE = (
-    "No reference answer is known for some runs, so they have no error and count as misses. "
+    "Some runs have no reference answer, or one that is 0, so they have no error and count as misses. "
     "Set `measure: residual` to judge every run by its own stopping figures."
 )
 
@@ -34,8 +34,8 @@ def score(study: StudySpec, cell: int, seed: int, run: Run, samples: Sequence[Sa
     last = samples[-1]
     trial.final_rounds, trial.final_seconds, trial.final_bytes_sent = last.round, last.seconds, last.bytes_sent
     measured = [(sample, error) for sample in samples if (error := _measure(study, sample)) is not None]
-    if not measured:
-        trial.reason += " No reference answer is known, so the error was not measured."
+    if not measured or (run.status == "converged" and measured[-1][0] is not last):  # the answer turned out to be 0
+        trial.reason += " Its relative error could not be measured."
         trial.warnings.append(_NO_REFERENCE)
         return trial
     trial.final_error = _measure(study, last)

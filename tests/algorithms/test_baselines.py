@@ -13,6 +13,7 @@ from tests.algorithms.problems import iterates, least_squares, regression, slope
 from tests.algorithms.test_iterates import EDGES, L2, METROPOLIS, ROUNDS, SHARDS, ZERO, gradients
 
 both_losses = pytest.mark.parametrize("loss", ["least_squares", "logistic"])
+WIDE = {"rows": 100, "features": 1200, "density": 0.02}
 BATCHED = [name for name in ALGORITHMS.builtin if "batch" in ALGORITHMS[name].handles]
 
 
@@ -144,6 +145,8 @@ def test_a_batch_of_every_row_changes_nothing():
         ({"algorithm": {"name": "admm", "batch": 5}}, "admm cannot use the noisy gradients"),
         ({"algorithm": {"mirror": "hessian", "batch": 5}}, "reads every row"),
         ({"algorithm": {"batch": 5}, "problem": {"agents": [{"P": [[1]], "q": [1]}] * 2}}, "no rows of data"),
+        ({"algorithm": {"scaling": "local", "mirror": "euclidean", "batch": 5}}, "metric from all its rows"),
+        ({"algorithm": {"batch": 5}, "problem": {"l2": 1}, "data": {"generate": WIDE}}, "over 1,000 features"),
         ({"algorithm": {"batch": 0}}, "algorithm.batch"),
         ({"algorithm": {"name": "choco", "options": {"halving_round": 0}}}, "must be above 0"),
     ],

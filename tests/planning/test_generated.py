@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
-from mirrormesh import simulate
+from mirrormesh import simulate, study
 from mirrormesh.errors import SpecError
 from mirrormesh.planning.generated import generate
 from mirrormesh.simulator import prepare
@@ -55,6 +56,24 @@ def test_each_agents_own_model_is_that_far_from_the_common_one(heterogeneity):
         own = shard.features @ np.linalg.lstsq(shard.features, shard.target)[0]
         np.testing.assert_allclose(own, shard.target, atol=1e-10)
         assert np.sqrt(np.mean((own - alike.target) ** 2)) == pytest.approx(heterogeneity, abs=1e-10)
+
+
+def test_a_split_that_undoes_the_heterogeneity_gets_a_warning():
+    plan, _ = prepare({"data": {"generate": {"heterogeneity": 1}, "split": "shuffled"}})
+    assert "acts only as noise" in plan.warnings[0]
+
+
+def test_wide_data_is_solved_as_scipy_solves_it_and_a_study_measures_the_error():
+    asked = {"rows": 60, "features": 1100, "density": 0.01}
+    spec = {"data": {"generate": asked, "intercept": False}, "problem": {"l2": 300}, "topology": {"nodes": 2}}
+    features, target = made(**asked)
+    expected = lsqr(features, target, damp=np.sqrt(300), atol=1e-14, btol=1e-14)[0]
+    rounds = study({"base": spec, "seeds": 1}, jobs=1).results[0]["rounds"]
+    errors = [
+        np.linalg.norm([agent.x - expected for agent in run.agents], axis=1).max() / np.linalg.norm(expected)
+        for run in (simulate(spec | {"stop": {"tolerance": 0, "max_rounds": k}}).run for k in (rounds - 1, rounds))
+    ]
+    assert errors[0] > 1e-6 >= errors[1]
 
 
 def test_the_runs_seed_decides_unless_the_data_has_its_own():
