@@ -24,7 +24,7 @@ from mirrormesh.network.control_messages import (
     Report,
 )
 from mirrormesh.network.control_order import ControlOrder
-from mirrormesh.problems.shard import shard_type
+from mirrormesh.planning.shards import shard_type
 from mirrormesh.problems.sources import Source, objective_of
 from mirrormesh.service.http import async_client, describe_failure, raise_for_detail
 from mirrormesh.service.options import ServiceOptions

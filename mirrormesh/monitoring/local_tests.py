@@ -67,7 +67,7 @@ class LocalNewtonTest(LocalTest):
         """
         if self.problem.regularizer.trivial:
             return super().answer(points)
-        return max(points, key=lambda x: int(self.problem.resting(x).sum())).copy()
+        return np.array(points[np.argmax([self.problem.resting(x).sum() for x in points])])
 
     def _errors(self, round: int, x: Array, points: Array, gradients: Array, figures: Array) -> tuple[float, Array]:
         found = dict(zip(NewtonFigures._fields, figures, strict=True))

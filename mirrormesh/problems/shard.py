@@ -9,7 +9,6 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel, Field
 
-from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.arrays import Array, Packed
 from mirrormesh.errors import DataError
 from mirrormesh.losses import Loss, PiecewiseLoss
@@ -132,12 +131,3 @@ class Shard:
         if not np.isfinite(values).all():
             raise DataError("shard: some values are not finite")
         return cls(values[: rows * columns].reshape(rows, columns), *values[rows * columns :].reshape(vectors, rows))
-
-
-def shard_type(columns: int) -> type[Shard]:
-    """Rows are sparse exactly where they are too wide to pool. Only then does a node load SciPy for them."""
-    if columns <= MAX_FEATURES:
-        return Shard
-    from mirrormesh.problems.sparse_shard import SparseShard
-
-    return SparseShard

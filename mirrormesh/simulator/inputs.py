@@ -14,9 +14,10 @@ from mirrormesh.network.topologies import stated_agents
 from mirrormesh.planning.datasets import BUILTIN, builtin_table, default_data_warnings, design_of, with_data_defaults
 from mirrormesh.planning.generated import generate
 from mirrormesh.planning.plan import Plan, plan_objectives, plan_shards
+from mirrormesh.planning.shards import shard_type
 from mirrormesh.planning.splits import split
 from mirrormesh.problems.objectives import Objective
-from mirrormesh.problems.shard import Shard, shard_type
+from mirrormesh.problems.shard import Shard
 from mirrormesh.problems.sources import Source
 from mirrormesh.spec import DataSpec, Spec, SpecLike, parse_spec
 from mirrormesh.tables import Design, read_table
@@ -95,7 +96,7 @@ def _shard(features: Any, target: ArrayLike | None, spec: Spec) -> Shard:
     """From an array or a SciPy sparse matrix. Its width alone decides which of the two the shard holds."""
     free, is_sparse = int(spec.data.intercept), sparse.issparse(features)
     try:
-        matrix = features if is_sparse else np.asarray(features, dtype=np.float64, order="C")
+        matrix: Any = features if is_sparse else np.asarray(features, dtype=np.float64, order="C")
         vector = np.asarray(target, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise DataError(f"features and target must be arrays of numbers: {error}") from None

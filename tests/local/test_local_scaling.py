@@ -91,6 +91,16 @@ def test_constraints(constraint, name):
     assert_matches(run, constrained(features, target, "logistic", constraint))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_holding_a_coefficient_on_its_bound_does_not_spoil_the_fit(seed):
+    features, target = made_up("least_squares", seed=seed)
+    features = features + 300 * np.random.default_rng(seed).normal(size=(200, 1)) + 1000
+    run = fit(features, target, problem={"constraint": "nonnegative"}, stop={"tolerance": 0.1})
+    fitted = design(features) @ np.column_stack([run.x, constrained(features, target, "least_squares", "nonnegative")])
+    assert run.status == "converged"
+    assert np.linalg.norm(fitted[:, 0] - fitted[:, 1]) < 0.1 * np.linalg.norm(fitted[:, 1])
+
+
 def test_shards_with_fewer_rows_than_columns_and_with_one_class():
     features, target = made_up("logistic", rows=60, slopes=np.full(7, 0.3))
     run = fit(features, target, "logistic", data={"split": "sorted"}, topology={"nodes": 12})

@@ -214,7 +214,8 @@ class DiagonalCurvature(Curvature):
         """Enough for agreement to keep pace with the slowest part of the fit. More would only shorten the step."""
         bound, problem = self.bound(x), self.objective.problem
         wanted = self._gain * problem.l2 / self.objective.agents
-        return np.clip(wanted, 0.01 * bound, 0.5 * bound) / self._degree
+        offer: Array = np.clip(wanted, 0.01 * bound, 0.5 * bound) / self._degree
+        return offer
 
     def drift(self, state: LocalState) -> float:
         return float(self._change(state).sum() / max(self._of_rows(state.anchor).sum(), 1e-300))
