@@ -68,7 +68,13 @@ def test_the_python_example():
     assert [line.split()[1] for line in output_of(sys.executable, "-c", program).splitlines()] == ["converged"] * 4
 
 
-def test_every_link_in_the_docs_leads_to_a_file():
+def test_every_link_in_the_docs_leads_to_a_file_and_heading():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")):
-        for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+        for target in re.findall(r"\]\((?!https?:)([^)\s]+)", page.read_text()):
+            file, _, anchor = target.partition("#")
+            linked = page.parent / file if file else page
+            assert linked.exists(), f"{page.name} links to {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+                assert anchor in anchors, f"{page.name} links to {target}"

@@ -116,6 +116,7 @@ class GradientBoundTest(LocalTest):
 
     def _errors(self, round: int, x: Array, points: Array, gradients: Array, figures: Array) -> tuple[float, Array]:
         problem, (steepest, curvature, coupling) = self.problem, figures.sum(axis=1)
+        self.advice = "A wide model is slow where its penalty is small. Raise problem.l2 or stop.max_rounds."
         slope = _unbalanced(self, x, gradients, steepest)
         error, weakest = float(np.linalg.norm(slope[problem.free :])) / problem.l2, problem.l2
         error *= 1 if problem.regularizer.trivial else 2
@@ -142,6 +143,10 @@ class KktTest(LocalTest):
 
     def _errors(self, round: int, x: Array, points: Array, gradients: Array, figures: Array) -> tuple[float, Array]:
         problem, (steepest, curvature, _) = self.problem, figures.sum(axis=1)
+        self.advice = (
+            "A wide lasso is slow where it keeps nearly as many coefficients as there are rows. "
+            "Raise problem.l1 or stop.max_rounds, or add problem.l2."
+        )
         slope = _unbalanced(self, x, gradients, steepest)
         if problem.free and not _intercept_found(self, slope, curvature):
             return _UNKNOWN, np.full(len(points), _UNKNOWN)
@@ -162,5 +167,6 @@ def _unbalanced(test: StoppingTest, x: Array, gradients: Array, steepest: float)
 def _intercept_found(test: StoppingTest, slope: Array, curvature: float) -> bool:
     """Where every row has one class, the gradient vanishes as the intercept grows, but its Newton step does not."""
     found = curvature > 0 and (test.problem.quadratic or abs(slope[0]) <= 0.1 * curvature)
-    test.advice = None if found else "The intercept has not settled. It never does if every row has the same class."
+    if not found:
+        test.advice = "The intercept has not settled. It never does if every row has the same class."
     return bool(found)

@@ -56,6 +56,12 @@ def test_an_intercept_with_no_optimum_is_never_called_converged():
     assert "The intercept has not settled" in run.reason
 
 
+def test_a_lasso_that_all_but_interpolates_says_why_it_is_slow():
+    run = fit(*wide("least_squares"), {"l1": 1e-3}, stop={"max_rounds": 200})
+    assert run.status == "max_rounds"
+    assert "Raise problem.l1" in run.reason
+
+
 def test_memory_and_samples_follow_the_entries_and_not_their_square():
     features, target = wide("logistic", columns=100_000)
     spec = {"problem": {"loss": "logistic", "l2": 3}, "topology": {"nodes": 2}, "stop": {"max_rounds": 70}}
