@@ -87,7 +87,7 @@ def _paired_columns(asked: GenerateSpec, rng: np.random.Generator) -> "Sparse":
 def _signal(features: "Array | Sparse", heterogeneity: float, agents: int, rng: np.random.Generator) -> Array:
     def draw(rows: "Array | Sparse") -> Array:
         model: Array = rng.standard_normal(size=(int(rows.shape[1]),))
-        values: Array = rows @ model
+        values = np.asarray(rows @ model, dtype=np.float64)
         return values / (float(np.sqrt(np.square(values).sum() / max(len(values), 1))) or 1.0)
 
     signal = draw(features)

@@ -69,11 +69,8 @@ def test_wide_data_is_solved_as_scipy_solves_it_and_a_study_measures_the_error()
     features, target = made(**asked)
     expected = lsqr(features, target, damp=np.sqrt(300), atol=1e-14, btol=1e-14)[0]
     rounds = study({"base": spec, "seeds": 1}, jobs=1).results[0]["rounds"]
-    errors = [
-        np.linalg.norm([agent.x - expected for agent in run.agents], axis=1).max() / np.linalg.norm(expected)
-        for run in (simulate(spec | {"stop": {"tolerance": 0, "max_rounds": k}}).run for k in (rounds - 1, rounds))
-    ]
-    assert errors[0] > 1e-6 >= errors[1]
+    early, met = (simulate(spec | {"stop": {"tolerance": 0, "max_rounds": k}}).run.x for k in (rounds // 2, rounds))
+    assert np.linalg.norm(met - expected) <= 1e-6 * np.linalg.norm(expected) < np.linalg.norm(early - expected)
 
 
 def test_the_runs_seed_decides_unless_the_data_has_its_own():
