@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from mirrormesh.errors import SpecError
+from mirrormesh.monitoring.run_monitor import RunMonitor
 from mirrormesh.monitoring.standard_errors import conclude
-from mirrormesh.planning.plan import summariser
+from mirrormesh.planning.plan import Plan, summariser
 from mirrormesh.problems.objectives import Objective
+from mirrormesh.problems.sources import Source
 from mirrormesh.results import Event, Run, Sample
 from mirrormesh.simulator.inputs import Arrays, prepare, prepare_sources
 from mirrormesh.simulator.lockstep import Lockstep, is_clean
@@ -47,10 +49,16 @@ def simulate(
     for crash in crashes:
         if not 0 <= crash.agent < len(held) or crash.after_seconds < 0 or (crash.for_seconds or 0) < 0:
             raise SpecError(f"crashes: {crash} needs an agent from 0 to {len(held) - 1}, and times from 0 up")
-    world = Lockstep(plan, held) if is_clean(plan) and not crashes else World(plan, held, crashes)
-    world.run()
-    run = world.monitor.run
+    monitor = run_plan(plan, held, crashes)
+    run = monitor.run
     run.requested = parse_spec(spec).model_dump(mode="json", exclude_unset=True)
     kept = [shard for agent, shard in enumerate(held) if agent not in run.missing_agents]
     conclude(plan, run, summariser(kept, plan.spec))
-    return Simulation(run, world.monitor.samples, world.monitor.liveness.events)
+    return Simulation(run, monitor.samples, monitor.liveness.events)
+
+
+def run_plan(plan: Plan, held: Sequence[Source], crashes: Sequence[Crash] = ()) -> RunMonitor:
+    """Run what `prepare_sources` gave, to its end."""
+    world = Lockstep(plan, held) if is_clean(plan) and not crashes else World(plan, held, crashes)
+    world.run()
+    return world.monitor

@@ -11,11 +11,8 @@ from typing import NamedTuple
 from mirrormesh._base.plugin_errors import describe
 from mirrormesh.arrays import Array
 from mirrormesh.errors import ConflictError, MirrormeshError
-from mirrormesh.monitoring.run_monitor import RunMonitor
-from mirrormesh.planning.plan import Plan
-from mirrormesh.problems.sources import Source
+from mirrormesh.simulator import run_plan
 from mirrormesh.simulator.inputs import prepare_sources
-from mirrormesh.simulator.world import World
 from mirrormesh.spec import Spec
 from mirrormesh.spec.study import StudySpec
 from mirrormesh.studies.data_files import data_file, digest
@@ -91,22 +88,16 @@ def _run(job: _Job) -> Trial:
         if job.scoring.measure == "error" and lacks_reference(plan):
             plan.reference = _reference(json.dumps(reference_spec(job.spec, job.scoring.target).given()), job.session)
             plan.warnings += [FROM_A_RUN] * (plan.reference is not None)
-        monitor = _simulate(plan, sources)
+        monitor = run_plan(plan, sources)
     except MirrormeshError as error:
         return refused(job.cell, job.spec.seed, str(error))
     return score(job.scoring, job.cell, job.spec.seed, monitor.run, monitor.samples)
 
 
-def _simulate(plan: Plan, sources: Sequence[Source]) -> RunMonitor:
-    world = World(plan, sources, ())
-    world.run()
-    return world.monitor
-
-
 @lru_cache(maxsize=32)
 def _reference(spec: str, session: str) -> Array | None:
     try:
-        return answer_of(_simulate(*prepare_sources(json.loads(spec))).run)
+        return answer_of(run_plan(*prepare_sources(json.loads(spec))).run)
     except MirrormeshError:  # the cell's own method may do what no built-in one can
         return None
 
