@@ -1,5 +1,6 @@
 """Losses of a linear model. Each is a sum over rows of a convex function of `eta = a·x` and the target `y`."""
 
+import functools
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -207,9 +208,12 @@ def checked_rowwise(loss: str, name: str, method: Callable[..., Array]) -> Calla
     return checked
 
 
+_signature = functools.lru_cache(inspect.signature)  # it takes a fifth of a millisecond, many times in each plan
+
+
 def get_loss(name: str, parameters: object = None) -> Loss:
     kind, given = LOSSES[name], parameters or {}
-    takes = inspect.signature(kind)
+    takes = _signature(kind)
     try:
         arguments = takes.bind(**given)  # type: ignore[arg-type]
     except TypeError:

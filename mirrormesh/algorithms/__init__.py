@@ -11,6 +11,7 @@ from mirrormesh.algorithms.choco import Choco
 from mirrormesh.algorithms.extra import Extra
 from mirrormesh.algorithms.gradient_tracking import GradientTracking
 from mirrormesh.algorithms.integral_feedback import IntegralFeedback
+from mirrormesh.algorithms.local.accelerated import LocalAccelerated
 from mirrormesh.algorithms.local.methods import LocalAdmm, LocalFeedback, LocalMethod
 from mirrormesh.algorithms.nids import Nids
 from mirrormesh.algorithms.push_pull import PushPull
@@ -35,7 +36,11 @@ ALGORITHMS: Registry[type[Algorithm[Any]]] = Registry(
     plug_ins=("mirrormesh.algorithms", Algorithm),
 )
 
-LOCAL_FORMS: dict[str, type[LocalMethod]] = {"integral_feedback": LocalFeedback, "admm": LocalAdmm}
+LOCAL_FORMS: dict[str, type[LocalMethod]] = {
+    "integral_feedback": LocalFeedback,
+    "admm": LocalAdmm,
+    "accelerated": LocalAccelerated,
+}
 """The algorithms that can work under `scaling: local`, and the form that each takes there."""
 
 

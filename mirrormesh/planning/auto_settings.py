@@ -16,7 +16,7 @@ _SETTINGS = ("step", "consensus_gain", "integral_gain", "penalty", "relaxation")
 
 def shortfall(name: str, spec: Spec, *, smooth: bool) -> str | None:
     """What this problem asks for that the algorithm cannot do, as the rest of a sentence."""
-    algorithm, problem = ALGORITHMS[name], spec.problem
+    algorithm, problem = algorithm_of(spec.algorithm.model_copy(update={"name": name})), spec.problem
     if not smooth and "nonsmooth" not in algorithm.handles:
         return "needs gradients, and this problem has kinks, or constraints of an agent's own"
     if problem.constraint not in algorithm.constraints:
@@ -143,7 +143,7 @@ def tune(settings: AlgorithmSpec, landscape: Landscape) -> tuple[AlgorithmSpec, 
 
 def prepare_agents(settings: AlgorithmSpec, landscape: Landscape) -> list[Array]:
     with blame(f"algorithm.name: {settings.name} failed in prepare()"):
-        prepared = ALGORITHMS[settings.name].prepare(settings, landscape)
+        prepared = algorithm_of(settings).prepare(settings, landscape)
     if len(prepared) not in (0, len(landscape.laplacian)):
         raise SpecError(f"algorithm.name: {settings.name}'s prepare() should give one array for each agent, or none")
     return prepared

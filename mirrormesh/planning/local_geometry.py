@@ -75,7 +75,7 @@ def with_local_defaults(spec: Spec, size: int) -> Spec:
     otherwise = f"at most {MAX_FEATURES:,} features" if wide else "algorithm.scaling auto"
     if not problem.tabular or isinstance(Problem.of(spec).loss, PiecewiseLoss):
         raise SpecError(f"problem: with {case}, it must be a model of rows whose loss has no kink; use {otherwise}")
-    names = [name for name, form in LOCAL_FORMS.items() if form.diagonal or not wide]
+    names = [name for name, form in LOCAL_FORMS.items() if (form.diagonal if wide else form.full)]
     if settings.name not in names:
         raise SpecError(f"algorithm.name: {settings.name} cannot work with {case}; use {' or '.join(names)}")
     if lack := LOCAL_FORMS[settings.name].links.lacks(spec):

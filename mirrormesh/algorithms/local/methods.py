@@ -46,15 +46,15 @@ class LocalMethod(Algorithm[LocalState]):
     links = LinkSupport(remembered="all", compression="paired")
     diagonal: ClassVar[bool] = False
     """Whether it can do without a d×d matrix."""
+    full: ClassVar[bool] = True
+    """Whether it can use one."""
 
     def __init__(self, context: Context, gain: float) -> None:
         super().__init__(context)
         objective = context.objective
         assert isinstance(objective, LocalObjective), "planning allows only rows of data"
         self.curvature: Curvature = (
-            FullCurvature(objective)
-            if objective.size <= MAX_FEATURES
-            else DiagonalCurvature(objective, gain, context.degree)
+            FullCurvature(objective) if objective.size <= MAX_FEATURES else self._diagonal_curvature(objective, gain)
         )
         self._gain = gain if objective.size <= MAX_FEATURES else 1.0  # a diagonal offer has the gain in it
         self._exchange = MetricExchange(self.curvature, context.degree)
@@ -62,8 +62,8 @@ class LocalMethod(Algorithm[LocalState]):
         self._edges = Kept(self._edge_gains)
         self._proximal = Kept(lambda edges: Proximal(objective, edges.sum(axis=0)))
 
-    @abstractmethod
-    def step(self, state: LocalState, edges: Array, inbox: Array) -> Step: ...
+    def _diagonal_curvature(self, objective: LocalObjective, gain: float) -> Curvature:
+        return DiagonalCurvature(objective, gain, self.context.degree)
 
     def _edge_gains(self, metric: Array, theirs: Array) -> Array:
         edges = np.empty_like(theirs)
@@ -86,6 +86,17 @@ class LocalMethod(Algorithm[LocalState]):
     def absorb(self, state: LocalState, attachments: Sequence[Array | None]) -> LocalState:
         return self._exchange.absorb(state, attachments)
 
+    def measure(self, state: LocalState) -> tuple[float, Array]:
+        loss, gradient = self.objective.loss(state.x)
+        return loss, np.append(gradient, self.curvature.figures(state))
+
+
+class SteppingMethod(LocalMethod):
+    """One whose x and multipliers are all that it carries from round to round."""
+
+    @abstractmethod
+    def step(self, state: LocalState, edges: Array, inbox: Array) -> Step: ...
+
     def update(self, state: LocalState, inbox: Array, round: int) -> LocalState:
         state = self._exchange.advance(state)
         if not state.metric.any():
@@ -99,10 +110,6 @@ class LocalMethod(Algorithm[LocalState]):
         progress = self.curvature.progress(state.metric, residual, x - np.vstack([inbox[:, 0], state.x]))
         return state._replace(x=x, p=p, progress=progress)
 
-    def measure(self, state: LocalState) -> tuple[float, Array]:
-        loss, gradient = self.objective.loss(state.x)
-        return loss, np.append(gradient, self.curvature.figures(state))
-
     def solve(self, x: Array, edges: Array, pull: Array, share: float) -> tuple[Array, Array]:
         """The x' that minimises `g + share * regularizer + |x' - x|²_P / 2 - pull·x'`, and that subgradient."""
         proximal = self._proximal(edges)
@@ -111,7 +118,7 @@ class LocalMethod(Algorithm[LocalState]):
         return found, (pull - self.objective.gradient(found) - times(edges, found - x).sum(axis=0)) / share
 
 
-class LocalAdmm(LocalMethod):
+class LocalAdmm(SteppingMethod):
     """Relaxed ADMM in the variables `p_ij = z_ij - P_ij x_i`."""
 
     def __init__(self, context: Context) -> None:
@@ -129,7 +136,7 @@ class LocalAdmm(LocalMethod):
         return Step(found, pulls - times(edges, found - x), subgradient, (inbox[:, 1] - p).sum(axis=0) / 2)
 
 
-class LocalFeedback(LocalMethod):
+class LocalFeedback(SteppingMethod):
     """Integral feedback. The `hessian` mirror is `g + |x|²_P / 2`. The `euclidean` one is a bound on its Hessian."""
 
     mirrored = True

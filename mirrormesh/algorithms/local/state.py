@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mirrormesh.arrays import Array
 
 FINAL = 1e9
@@ -39,6 +41,8 @@ class LocalState(NamedTuple):
     their_metrics: Array
     their_stages: Array
     """For each neighbour: its epoch and level, ours as it last heard them, and whether we owe it a receipt."""
+    momentum: Array = np.zeros(0)
+    """The further sequences of an accelerated method."""
 
     @property
     def at(self) -> Stage:
