@@ -1,4 +1,4 @@
-# On links of 256 kbit/s, how much time does compressing the messages save?
+# On links of 64 kbit/s, how much time does compressing the messages save?
 #   mirrormesh study examples/studies/compression-under-bandwidth.yaml --out compression
 name: Compression under a bandwidth limit
 base:
@@ -6,7 +6,7 @@ base:
     generate: {rows: 3000, features: 100, heterogeneity: 1}
   topology: {nodes: 6}
   network:
-    faults: [{kind: bandwidth, kbit_per_second: 256}]
+    faults: [{kind: bandwidth, kbit_per_second: 64}]
   stop: {tolerance: 1.0e-7, max_rounds: 400}
 vary:
   algorithm.name: [integral_feedback, admm, nids, choco]

@@ -64,7 +64,8 @@ def draw(plan: FigurePlan) -> Figure:
     for number, panel in enumerate(plan.panels):
         axes = figure.add_subplot(rows, columns, number + 1)
         axes.set_title("\n".join(map(_text, panel.title.splitlines())), loc="left", pad=4 if plan.target else 12)
-        axes.set_xlabel(_text(panel.x_label))
+        if number + columns >= count:
+            axes.set_xlabel(_text(panel.x_label))
         if plan.target is None or number % columns == 0:
             axes.set_ylabel(panel.y_label)
         (_draw_costs if plan.target is None else _draw_errors)(axes, panel, plan)
@@ -113,7 +114,9 @@ def _draw_errors(axes: Axes, panel: Panel, plan: FigurePlan) -> None:
 
 
 def _draw_costs(axes: Axes, panel: Panel, plan: FigurePlan) -> None:
-    values = _finite(np.concatenate([np.ravel(series.y) for series in panel.series]))
+    """Panels of one cost have the same axis, so that they can be compared by eye."""
+    alike = [series for each in plan.panels if each.y_label == panel.y_label for series in each.series]
+    values = _finite(np.concatenate([np.ravel(series.y) for series in alike]))
     low, high = (values.min(), values.max()) if values.any() else (0, 1)
     if low > 0 and high > _LOG_SPAN * low:
         axes.set_yscale("log")
