@@ -165,6 +165,12 @@ class LivenessTracker:
                 close_behind = True
         return [] if close_behind and longest < self._timeout_seconds + _QUIET_SECONDS else overdue
 
+    def more_may_follow(self, overdue: Sequence[Agent], now: float) -> bool:
+        """Whether another agent is silent too, and worth waiting for. That wait lasts one more time-out at most."""
+        silences = {agent.agent: now - self._heard_at[agent.agent] for agent in self.members}
+        longest = max(silences.pop(agent.agent) for agent in overdue)
+        return longest < 2 * self._timeout_seconds and any(silence > _QUIET_SECONDS for silence in silences.values())
+
     def track_faults(self, now: float) -> None:
         in_force = {key: fault for key, fault in self.faults.items() if fault.active(now)}
         self._note_faults(now, "fault_ended", self.in_force, in_force)

@@ -241,6 +241,8 @@ class RunMonitor:
         before = [agent.agent for agent in self.liveness.members]
         survivors = [agent for agent in before if agent not in gone]
         parts = components(survivors, self.run.graph.edges, self.run.graph.directed)
+        if len(parts) > 1 and network.on_node_loss == "continue" and self.liveness.more_may_follow(overdue, now):
+            return  # the part that seems cut off may be dead as well
         try:
             if network.on_node_loss == "wait":
                 raise DataError(f"{'Mend that' if causes else 'Restart it'}, or set network.on_node_loss to continue")

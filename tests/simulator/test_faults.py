@@ -69,9 +69,10 @@ def test_a_crash_loop_does_not_keep_a_run_alive():
     assert "agent 1 keeps dropping out" in result.run.reason
 
 
-def test_agents_that_die_together_are_lost_together():
+@pytest.mark.parametrize("second_death", [0.8, 3.5])
+def test_agents_that_die_together_are_lost_together(second_death):
     """Without agent 1 alone, agent 0 would seem cut off."""
-    run = small(crashes=[Crash(1, 0.3), Crash(0, 0.8)], on_node_loss="continue", node_timeout_seconds=5).run
+    run = small(crashes=[Crash(1, 0.3), Crash(0, second_death)], on_node_loss="continue", node_timeout_seconds=5).run
     assert run.missing_agents == [0, 1]
     assert_solves(run, slice(60, None))
 
