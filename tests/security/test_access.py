@@ -84,7 +84,7 @@ def test_a_run_crosses_tls_and_the_token_is_written_nowhere(secured, exchange):
 def test_a_client_refuses_another_ca_and_a_service_refuses_plain_http(secured, service, tmp_path):
     url = secured.cluster.node_url(service)
     other_ca = issue(tmp_path)["MIRRORMESH_TLS_CA"]
-    with Client(url, TOKEN, other_ca) as client, pytest.raises(MirrormeshError, match="CERTIFICATE_VERIFY_FAILED"):
+    with Client(url, TOKEN, other_ca) as client, pytest.raises(MirrormeshError, match="is not trusted"):
         client.health()
     with sync_client(url.replace("https", "http")) as plain, pytest.raises(httpx.TransportError):
         plain.get("/healthz")
@@ -93,7 +93,7 @@ def test_a_client_refuses_another_ca_and_a_service_refuses_plain_http(secured, s
 def test_a_node_with_a_certificate_from_another_ca_cannot_join(secured, tmp_path):
     env = {**secured.env, **issue(tmp_path / "other"), "MIRRORMESH_TLS_CA": secured.ca}
     with Service("node", tmp_path / "state", "--name", "odd", "--coordinator", secured.cluster.url, env=env) as node:
-        until(lambda: "CERTIFICATE_VERIFY_FAILED" in node.log)
+        until(lambda: "its certificate is not trusted" in node.log)
     assert "odd" not in [node.name for node in secured.client.nodes()]
 
 
