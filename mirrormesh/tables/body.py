@@ -116,10 +116,9 @@ def _is_second_header(columns: Sequence[Cells]) -> bool:
     if not numeric or any(values[0] % 1 for values in numeric):
         return False
     first = np.array([values[0] for values in numeric])
-    with np.errstate(all="ignore"):
-        apart = np.array([np.nanmin(np.abs(values[1:] / values[0] - 1)) > 0.25 for values in numeric])
     unlabelled = any(np.flatnonzero(cells.take(slice(SAMPLE_ROWS)).blank()).tolist() == [0] for cells in columns)
     if ((first >= 1800) & (first < 2200)).all():
+        apart = np.array([np.nanmin(np.abs(values[1:] / values[0] - 1)) > 0.25 for values in numeric])
         return bool(apart.any() if unlabelled else apart.all())
     fractions = any((values[np.isfinite(values)] % 1).any() for values in numeric)
     counts = len(first) > 1 and bool((np.diff(np.abs(first)) == 1).all()) and abs(first[0]) in (1, 2)

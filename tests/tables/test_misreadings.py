@@ -94,6 +94,11 @@ def test_a_column_that_counts_the_rows(read, name, kept, warned):
     assert (name in encoding.features, len(encoding.warnings)) == (kept, warned)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_column_of_zeros_is_no_second_header(read):
+    assert read("x,y\n0,1\n0,5\n0,2\n0,4\n").warnings == ()
+
+
 def test_the_first_name_of_a_numpy_header_needs_no_hash(read):
     assert columns(read("# y,x\n1.5,2\n3,5\n")) == {"x": [2, 5], "# y": [1.5, 3]}
 
