@@ -169,6 +169,7 @@ class RunMonitor:
         stop, round = self.plan.spec.stop, reading.sample.round
         if (why := self._meter.no_answer) is not None and len(self.liveness.parts(reading.sample.seconds, now)) == 1:
             self.end("failed", f"There is no answer: {why.rstrip('.')}.", now)
+            self.run.objective = None
             return
         if self._first_length is None:
             self._first_length = max(reading.length, self._meter.optimum_length, 1.0)

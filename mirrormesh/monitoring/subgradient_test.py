@@ -27,7 +27,7 @@ from mirrormesh.problems.solvability import UNBOUNDED
 _LOOK_BACK, _LEAST_LOOK_BACK = 1 / 8, 4
 _AGREED = 1e-3  # under this consensus error, the agents' values give F at their mean
 _NEAR = 1e-6
-_HUGE_FORCE, _HUGE_LENGTH = 1e7, 1e11
+_HUGE_FORCE, _HUGE_LENGTH, _FAR_LENGTH = 1e7, 1e11, 1e3
 
 
 class SubgradientTest(StoppingTest):
@@ -68,9 +68,23 @@ class SubgradientTest(StoppingTest):
             value = float(rows[:, LOSS].sum() / scaling.weight + np.vdot(own, x - xs))
             value += float(x @ problem.ridge_gradient(x)) / 2 + problem.l1_penalty(x)
             self._look_for_no_answer(mean, apart, forces, aim, frame.weight * value / len(xs))
+            self.advice = self._advise(length, residual, disagreement)
             objective = value if disagreement < _AGREED else None
             sample = self._sample(round, rows, objective=objective, consensus_error=disagreement, residual=residual)
         return Reading(sample, points, distances / unit, length)
+
+    def _advise(self, length: float, residual: float, disagreement: float) -> str | None:
+        assert self._first is not None
+        if residual > _AGREED and length > _FAR_LENGTH * self._first[0]:
+            return "x has grown a thousandfold and still moves, so the problem may be unbounded."
+        if residual < _NEAR * disagreement:
+            return "The agents rest apart, so their constraints may miss each other narrowly."
+        if disagreement < _NEAR * residual and self.problem.spec.objective is not None:
+            return (
+                "The agents agree, but x is not yet an optimum. The objective may be very flat here, or have a kink, "
+                "which a CvxpyObjective can have and a SmoothObjective cannot."
+            )
+        return None
 
     def _moved(self, round: int, mean: Array) -> float:
         """The most that x differs from any of the rounds kept. Infinite until one of them is old enough."""

@@ -96,3 +96,11 @@ def test_automatic_settings_are_stable_on_random_graphs_and_shards(method, seed)
     moduli = np.sort(np.abs(np.linalg.eigvals(np.block([[b - descent, descent - c], [one, 0 * one]]))))
     np.testing.assert_allclose(moduli[-3:], 1)
     assert moduli[-4] < 1 - 1e-4
+
+
+def test_the_automatic_penalty_allows_for_active_constraints():
+    spec = {"problem": {"constraint": "nonnegative"}, "algorithm": {"name": "admm"}}
+    run = simulate(spec).run
+    halved = simulate(spec | {"algorithm": {"name": "admm", "penalty": run.spec.algorithm.penalty / 2}}).run
+    assert run.status == "converged"
+    assert 2 * run.round < halved.round

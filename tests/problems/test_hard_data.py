@@ -124,3 +124,11 @@ def test_a_simplex_that_is_thin_beside_the_gradients(scales, size):
     features, target = features * scales, target * size
     run = fit(features, target, constraint="simplex", stop={"max_rounds": 3000})
     assert_matches(run, constrained(features, target, "least_squares", "simplex"))
+
+
+def test_near_twins_on_a_bound_under_a_far_intercept():
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(200, 1)) + 1e-3 * rng.normal(size=(200, 4))
+    target = features @ [1, 0.5, 0.3, 0.2] + rng.normal(size=200)
+    run = fit(features, target + 1e6, constraint="nonnegative", stop={"max_rounds": 600})
+    assert_matches(run, constrained(features, target, "least_squares", "nonnegative") + 1e6 * np.eye(5)[0])
