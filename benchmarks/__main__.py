@@ -14,7 +14,7 @@ TIMED = (
     *("exchange", "rival", "simulator", "startup", "cores", "scale", "memory", "large_fit"),
     *("wide", "compression", "simulator_time"),
 )
-COUNTED = ("rounds", "sweep")
+COUNTED = ("convex", "rounds", "sweep")
 """These do not depend on the machine, and run only when named."""
 
 

@@ -137,8 +137,8 @@ def _table(case: Case, loss: str, rows: int = 30) -> None:
 
     for _ in range(case.agents):
         a = random.normal(size=(rows, size)) @ (np.eye(size) + 2 * mixing) + random.normal(size=size) / 2
-        b: Array = a @ truth + random.standard_t(3, rows) * (1.5 if binary else 0.7)
-        b = 1.0 * (b > 0) if binary else b
+        noisy = a @ truth + random.standard_t(3, rows) * (1.5 if binary else 0.7)
+        b = np.where(binary, noisy > 0, noisy)
         case.shards.append((a * case.units * unit, b * unit))
         case.parts.append(partial(part, a, b))
 

@@ -67,6 +67,8 @@ class Euclidean(Mirror):
     linear = True
 
     def proximal_map(self, z: Array, x: Array, step: float) -> tuple[Array, Array]:
+        if not self.objective.problem.regularizer.l1:  # a subclass may have a `map` of its own
+            return self.map_from(z, x)
         x = self.objective.prox(z, step)
         return x, x
 

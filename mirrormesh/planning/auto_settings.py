@@ -88,6 +88,8 @@ def check_method(spec: Spec, *, smooth: bool = True) -> list[str]:
     if lack := shortfall(settings.name, spec, smooth=smooth):
         able = " or ".join(_able(spec, smooth=smooth)[:3])
         cure = f"use {able}" if able else "no built-in method can do all that this spec asks"
+        if not able and (other := shortfall("admm", spec, smooth=smooth)) not in (None, lack):
+            cure += f": admm {other}"
         raise SpecError(f"algorithm.name: {settings.name} {lack}; {cure}")
     if settings.adaptive is True and not algorithm.adapts:
         raise SpecError(f"algorithm.adaptive: {settings.name} has no penalty to adapt; remove the field, or use admm")

@@ -11,7 +11,7 @@ from pydantic import BaseModel, model_validator
 from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.arrays import Packed
 from mirrormesh.errors import MirrormeshError, SpecError
-from mirrormesh.losses import get_loss, is_smooth
+from mirrormesh.losses import LOSSES, get_loss, is_smooth
 from mirrormesh.network.control_messages import Assignment
 from mirrormesh.network.topologies import build_topology, laplacian_of, summarise
 from mirrormesh.planning.auto_settings import check_method, choose_algorithm, choose_start, prepare_agents, tune
@@ -22,6 +22,7 @@ from mirrormesh.planning.local_geometry import Census, local_geometry, with_loca
 from mirrormesh.planning.pooled_geometry import objective_geometry, objective_summariser, table_geometry
 from mirrormesh.planning.problem_fields import fit_to_features, naming_objectives, objectives_of, without_data
 from mirrormesh.problems.definition import Problem
+from mirrormesh.problems.derivative_check import check_loss
 from mirrormesh.problems.objectives import Objective
 from mirrormesh.problems.quadratic_model import QuadraticModel, Summariser
 from mirrormesh.problems.scaling import Scaling
@@ -202,6 +203,8 @@ def plan_with(
     spec = fit_to_features(spec.with_plugin_digests(), features, agents)
     smooth = smooth and is_smooth(Problem.of(spec).loss)
     check_method(spec, smooth=smooth)
+    if spec.problem.loss not in LOSSES.builtin:
+        check_loss(spec.problem.loss, Problem.of(spec).loss)
     topology, edges = build_topology(spec.topology, agents, spec.seed)
     for fault in spec.network.faults:
         fault.check(agents, set(edges), topology.directed)

@@ -48,7 +48,7 @@ class ConeSolver:
             length = max(float(np.abs(limits).max()), 1.0)
             cost = max(float(np.abs(slope).max()) / length, float(self._hessian.max()))
             program = self._hessian / cost, slope / (cost * length), self._rows, limits / length, self._cones
-            return length * np.array(_interior_point(*program).x)
+            return np.asarray(length * np.array(_interior_point(*program).x))
         return self._polished(slope, limits, found) if self._polishes else np.array(found.x)
 
     def _polished(self, slope: Array, limits: Array, found: Any) -> Array:

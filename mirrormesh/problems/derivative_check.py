@@ -5,16 +5,19 @@ The variables' units are unknown, so no one step suits every function. Each rout
 
 import itertools
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from mirrormesh.arrays import Array
-from mirrormesh.errors import SpecError
+from mirrormesh.errors import MirrormeshError, SpecError
+from mirrormesh.losses import Loss
 from mirrormesh.problems.curvature import convex_factor
 
 _STEPS = 10.0 ** np.array([-5, -7, -3, -9, -1, -11, 1, -13, 3])
 _AGREEMENT = 1e-4
 _MAX_RESIZES = 8
+_TRIAL_ROWS = [(0.3, 1.0), (-1.7, 0.0), (2.1, 0.4), (0.6, 3.0)]  # eta and y
 
 
 def difference_hessian(gradient: Callable[[Array], Array], x: Array) -> Array:
@@ -44,7 +47,31 @@ def difference_hessian(gradient: Callable[[Array], Array], x: Array) -> Array:
 
 
 def check_derivative(name: str, function: Callable[[Array], float], claimed: Array, x: Array) -> None:
-    """Raise SpecError where differences agree with one another, clear of rounding, and never with the claim."""
+    if (found := _contradiction(function, claimed, x)) is not None:
+        k, slope = found
+        raise SpecError(
+            f"the objective's {name} is wrong: at x = {_show(x)} it gives a derivative of {claimed[k]:.6g} "
+            f"in x{k}, and finite differences give {slope:.6g}"
+        )
+
+
+def check_loss(name: str, loss: Loss) -> None:
+    """A plug-in's slope against its value, on made-up rows. What it makes of real ones, planning finds out."""
+    for eta, y in np.array(_TRIAL_ROWS)[:, :, None]:
+        found = None
+        with suppress(MirrormeshError), np.errstate(all="ignore"):
+            loss.check_target(y)
+            claimed = loss.slope(eta, y)
+            found = _contradiction(lambda at: float(loss.value(at, y)[0]), claimed, eta)  # noqa: B023
+        if found is not None:
+            raise SpecError(
+                f"problem.loss: {name}'s slope() is wrong: at eta = {eta[0]:g} and y = {y[0]:g} it gives "
+                f"{claimed[0]:.6g}, and finite differences of value() give {found[1]:.6g}"
+            )
+
+
+def _contradiction(function: Callable[[Array], float], claimed: Array, x: Array) -> tuple[int, float] | None:
+    """A variable and its slope, where differences agree with one another, clear of rounding, and never as claimed."""
     here = function(x)
     for k, unit in enumerate(np.eye(len(x))):
         against = None
@@ -59,10 +86,8 @@ def check_derivative(name: str, function: Callable[[Array], float], claimed: Arr
                 against = slope
         else:
             if against is not None:
-                raise SpecError(
-                    f"the objective's {name} is wrong: at x = {_show(x)} it gives a derivative of {claimed[k]:.6g} "
-                    f"in x{k}, and finite differences give {against:.6g}"
-                )
+                return k, against
+    return None
 
 
 def check_convex(

@@ -13,8 +13,8 @@ from mirrormesh.tables import Encoding
 MAX_CONDITION = 1e10
 """Of the features, each scaled to length 1. Beyond it float64 leaves fewer than six digits of the answer."""
 UNBOUNDED = (
-    "the problem is unbounded: the sum of the agents' functions keeps falling as x grows, so it has no minimum. "
-    "Add a constraint, or set problem.l2 above 0"
+    "the problem is unbounded, or never reaches its lower bound: the sum of the agents' functions keeps falling "
+    "as x grows. Add a constraint, or set problem.l2 above 0"
 )
 _MAX_NAMES = 12
 _SINGLE_TRIES = 5

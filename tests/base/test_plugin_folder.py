@@ -102,6 +102,24 @@ def test_without_a_folder_the_option_is_named(monkeypatch):
         solve("mine:Shifted")
 
 
+def test_a_mirror_that_extends_the_euclidean_one_keeps_its_own_map():
+    class Stuck(MIRRORS["euclidean"]):
+        def map(self, z):
+            return z, np.zeros_like(z)
+
+    spec = {"algorithm": {"mirror": Stuck}, "topology": {"nodes": 2}, "stop": {"max_rounds": 3}}
+    assert simulate(spec, A, Y).run.x == [0, 0]
+
+
+def test_a_loss_whose_slope_is_not_its_values_is_refused():
+    class Slipped(LeastSquares):
+        def slope(self, eta, y):
+            return eta - 2 * y
+
+    with pytest.raises(SpecError, match=r"Slipped's slope\(\) is wrong.* gives -1.7, .* give -0.7"):
+        solve(Slipped)
+
+
 def test_two_classes_of_one_name_stay_apart():
     def scaled(factor):
         class Scaled(LeastSquares):

@@ -1,4 +1,4 @@
-"""python -m tests.problems.accuracy: the table in docs/models.md."""
+"""python -m tests.problems.accuracy: the error of fits to real data, against other solvers."""
 
 import numpy as np
 

@@ -17,6 +17,7 @@ from tests.waiting import until
 from tests.wine import ROOT
 
 FOLDER = ROOT / "examples/problems"
+PROGRAMS = re.findall(r"```python\n(.*?)```", (ROOT / "docs/problems.md").read_text(), re.DOTALL)
 
 
 def load(name):
@@ -74,6 +75,12 @@ def assert_solves(run, name):
 def test_in_the_simulator(name, monkeypatch):
     monkeypatch.setenv("MIRRORMESH_PLUGINS", str(FOLDER))
     assert_solves(simulate(load(name)).run, name)
+
+
+@pytest.mark.parametrize("program", PROGRAMS, ids=["functions", "cvxpy"])
+def test_the_manuals_programs_print_what_it_says(program, capsys):
+    exec(program, {})
+    assert capsys.readouterr().out == program.rpartition("  # ")[2]
 
 
 @pytest.mark.slow

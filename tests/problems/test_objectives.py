@@ -54,6 +54,11 @@ def test_refused_before_the_first_round(given, cause):
         outcome(given)
 
 
+def test_a_refusal_names_what_stops_the_method_that_could_solve_it():
+    with pytest.raises(MirrormeshError, match="admm cannot work with a directed graph"):
+        simulate({"problem": {"agents": FAR}, "topology": {"directed": True}})
+
+
 def test_cvxpy_names_the_constraint_that_is_not_convex():
     with pytest.raises(MirrormeshError, match=r"not convex.*the constraint"):
         CvxpyObjective(X, 0, [cp.norm(X) >= 1])
