@@ -300,4 +300,6 @@ class Injector:
         return transmit_seconds + sum(fault.longest_hold_seconds for fault in faults) + silent * self._retry_seconds
 
     def pause_seconds(self, seconds: float) -> float:
+        if not self.faults:
+            return 0.0
         return sum(fault.pause_seconds(self._agent) for fault in self.faults if fault.active(seconds))

@@ -92,11 +92,12 @@ class Participant:
                 await exchange.arrived.wait(left)  # clearing the fault ends the pause
             inputs = rounds.gather(exchange.now())
             if heavy or self._large:
-                outcome, cpu_seconds = await asyncio.to_thread(_timed, rounds, inputs)
-            else:
-                outcome, cpu_seconds = _timed(rounds, inputs)
-            heavy = cpu_seconds > _HEAVY_SECONDS
-            now = exchange.now()
+                outcome, seconds = await asyncio.to_thread(_timed, rounds, inputs)
+                now = exchange.now()
+            else:  # by the wall clock, as reading the CPU's is a system call that costs more than a small step
+                computing_at, outcome, now = exchange.now(), rounds.compute(inputs), exchange.now()
+                seconds = now - computing_at
+            heavy = seconds > _HEAVY_SECONDS
             before = rounds.state.x
             rounds.commit(outcome, now, now - began_at)
             exchange.published.fire()

@@ -136,9 +136,10 @@ class RoundMachine:
         assert self._began_at is not None
         if self._overtaken():
             return self._began_at
-        return self._began_at + max(
-            (incoming.wait_seconds(self.round) for incoming in self.incoming_links.values()), default=0
-        )
+        longest = 0.0
+        for incoming in self.incoming_links.values():
+            longest = max(longest, incoming.wait_seconds(self.round))
+        return self._began_at + longest
 
     def _overtaken(self) -> int | None:
         """The round to skip to, if a neighbour no longer has the one that a sync round needs."""

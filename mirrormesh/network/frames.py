@@ -105,7 +105,7 @@ class _Layout(NamedTuple):
 
 def _floats(raw: bytes, start: int, end: int) -> Array:
     values = np.frombuffer(raw, "<f8", (end - start) // 8, start)
-    if not np.isfinite(values).all():
+    if np.count_nonzero(np.isfinite(values)) < len(values):  # sooner than `all`
         raise PeerError("a frame with values that are not finite")
     return values
 
