@@ -7,7 +7,7 @@ from benchmarks.bare_ring import bare_ring
 from benchmarks.runs import finish, fixed_rounds
 from mirrormesh import LocalCluster
 
-ROUNDS = {"pull": 300, "stream": 2000}
+ROUNDS = {"pull": 120, "stream": 2000}
 REPEATS = 5
 
 

@@ -1,4 +1,4 @@
-"""Resident memory: a node against a bare one, and both services over 100,000 rounds."""
+"""Resident memory: a node against a bare one, and both services over 30,000 rounds."""
 
 import time
 from typing import Any
@@ -10,8 +10,8 @@ from benchmarks.runs import finish, fixed_rounds
 from mirrormesh import LocalCluster
 
 NODES = 3
-ROUNDS = 100_000
-MARKS = (10_000, 50_000, ROUNDS)
+ROUNDS = 30_000
+MARKS = (3_000, 15_000, ROUNDS)
 
 
 def _mebibytes(pid: int) -> float:

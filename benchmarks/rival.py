@@ -60,7 +60,7 @@ def _our_specs(agents: int) -> dict[str, dict[str, Any]]:
         samples = simulate(fixed_rounds(MOST_ROUNDS, "stream", **fields)).samples
         rounds = next(sample.round for sample in samples if sample.error is not None and sample.error <= ACCURACY)
         specs[name] = fixed_rounds(rounds, "stream", **fields)
-    return specs | {f"{OURS[-1]}, until converged": specs[OURS[-1]] | {"stop": {}}}
+    return specs | {f"{OURS[-1]}, until converged": specs[OURS[-1]] | {"stop": {"tolerance": ACCURACY / 100}}}
 
 
 def _ours(client: Client, cycle: QuadraticCycle, spec: dict[str, Any]) -> Figures:

@@ -1,7 +1,6 @@
 """Cost per round as the network grows, on random 4-regular graphs: real nodes, and simulated agents."""
 
 import time
-from statistics import median
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,8 @@ from mirrormesh.simulator import prepare
 from mirrormesh.simulator.world import World
 from mirrormesh.spec import parse_spec
 
-ROUNDS = {"pull": 60, "stream": 400}
-SIMULATED_ROUNDS = 100
-REPEATS = 3
+ROUNDS = {"pull": 50, "stream": 400}
+SIMULATED_ROUNDS = 50
 
 
 def _regular(agents: int) -> dict[str, object]:
@@ -30,24 +28,19 @@ def _real(nodes: int, optimum: Array) -> dict[str, Any]:
     with LocalCluster(nodes) as cluster:
         figures = _outcome(finish(cluster, {"topology": _regular(nodes), "network": {"exchange": "stream"}}), optimum)
         for exchange, rounds in ROUNDS.items():
-            costs = []
-            for _ in range(REPEATS):
-                before = node_cpu_seconds(cluster)
-                finish(cluster, fixed_rounds(rounds, exchange, topology=_regular(nodes)))
-                costs.append((node_cpu_seconds(cluster) - before) / nodes / rounds)
-            figures[f"{exchange}_cpu_ms_per_node_round"] = 1000 * median(costs)
+            before = node_cpu_seconds(cluster)
+            finish(cluster, fixed_rounds(rounds, exchange, topology=_regular(nodes)))
+            figures[f"{exchange}_cpu_ms_per_node_round"] = 1000 * (node_cpu_seconds(cluster) - before) / nodes / rounds
     return figures
 
 
 def _simulated_microseconds_per_edge(agents: int) -> float:
+    """With the event queue, which any run with faults needs."""
     plan, shards = prepare(parse_spec(fixed_rounds(SIMULATED_ROUNDS, "pull", topology=_regular(agents))))
-    seconds = []
-    for _ in range(REPEATS):
-        world = World(plan, shards, crashes=())
-        began_at = time.process_time()
-        world.run()
-        seconds.append(time.process_time() - began_at)
-    return 1e6 * median(seconds) / SIMULATED_ROUNDS / len(plan.graph.edges)
+    world = World(plan, shards, crashes=())
+    began_at = time.process_time()
+    world.run()
+    return 1e6 * (time.process_time() - began_at) / SIMULATED_ROUNDS / len(plan.graph.edges)
 
 
 def measure() -> dict[str, Any]:
@@ -58,7 +51,7 @@ def measure() -> dict[str, Any]:
     per_edge = {agents: _simulated_microseconds_per_edge(agents) for agents in (10, 100, 1000)}
     thousand = {
         name: _outcome(simulate({"topology": _regular(1000), "algorithm": {"name": name}}).run, optimum)
-        for name in ("integral_feedback", "admm")
+        for name in ("admm", "accelerated")
     }
     return {
         "real_nodes": real,

@@ -18,7 +18,7 @@ from benchmarks.runs import fixed_rounds
 from mirrormesh import simulate
 
 ROUNDS = {10: (25, 1000), 100: (25, 325)}
-REPEATS = 7
+REPEATS = 5
 OURS = ("gradient_tracking", "integral_feedback", "admm")
 STEP = 0.01
 
@@ -56,8 +56,11 @@ def _compare(agents: int) -> dict[str, Any]:
     sides = {"tvopt": _tvopt, "numpy": _numpy} | {name: partial(_ours, name) for name in OURS}
     trials = [{name: _microseconds_a_round(solve, cycle) for name, solve in sides.items()} for _ in range(1 + REPEATS)]
     times = {name: median(trial[name] for trial in trials[1:]) for name in sides}  # the first trial warms up
-    ratios = {f"tvopt / {name}": times["tvopt"] / times[name] for name in OURS}
-    return {"microseconds_a_round": times, **ratios, f"{OURS[0]} / numpy": times[OURS[0]] / times["numpy"]}
+    return {
+        name: {"µs a round": times[name], "tvopt / this": times["tvopt"] / times[name]}
+        | {"this / numpy": times[name] / times["numpy"]}
+        for name in sides
+    }
 
 
 def measure() -> dict[str, Any]:
