@@ -21,8 +21,11 @@ def measure() -> dict[str, Any]:
                 trial[exchange] = rounds / finish(cluster, fixed_rounds(rounds, exchange)).elapsed_seconds
             trials.append(trial)
     del trials[0]  # it warms both up
-    pairs = [("pull", "bare_pull"), ("stream", "pull"), ("stream", "bare_stream"), ("bare_stream", "bare_pull")]
     return {
-        "rounds_per_second": {name: median(trial[name] for trial in trials) for name in trials[0]},
-        "ratios": {f"{a} / {b}": median(trial[a] / trial[b] for trial in trials) for a, b in pairs},
+        exchange: {
+            "rounds a second": median(trial[exchange] for trial in trials),
+            "bare ring": median(trial[f"bare_{exchange}"] for trial in trials),
+            "against the bare ring": median(trial[exchange] / trial[f"bare_{exchange}"] for trial in trials),
+        }
+        for exchange in ROUNDS
     }

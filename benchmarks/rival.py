@@ -43,12 +43,10 @@ def _disropt(cycle: QuadraticCycle, rounds: int, step: float) -> Figures:
         np.savez(path, rounds=rounds, step=step, weights=cycle.weights, hessians=cycle.hessians, pulls=cycle.pulls)
         mpiexec = Path(sys.executable).with_name("mpiexec")
         command = [str(mpiexec), "-n", str(cycle.agents), sys.executable, "-m", "benchmarks.rival_rank", str(path)]
-        began_at = time.monotonic()
         result = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, timeout=1800).stdout)
     return {
         "rounds": rounds,
-        "iterating_seconds": result["seconds"],
-        "start_and_exit_seconds": time.monotonic() - began_at - result["seconds"],
+        "iterating, s": result["seconds"],
         "error": cycle.error(np.array(result["x"]) @ cycle.to_user.T),
     }
 
@@ -67,8 +65,8 @@ def _ours(client: Client, cycle: QuadraticCycle, spec: dict[str, Any]) -> Figure
     began_at = time.monotonic()
     run = client.run(spec)
     return {
-        "request_to_answer_seconds": time.monotonic() - began_at,
-        "iterating_seconds": run.elapsed_seconds,
+        "request to answer, s": time.monotonic() - began_at,
+        "iterating, s": run.elapsed_seconds,
         "rounds": run.round,
         "error": cycle.error([agent.x for agent in run.agents]),
     }
@@ -77,7 +75,7 @@ def _ours(client: Client, cycle: QuadraticCycle, spec: dict[str, Any]) -> Figure
 def _medians(trials: list[Figures]) -> Figures:
     if any(trial["error"] > ACCURACY for trial in trials):
         raise RuntimeError(f"an answer is not within {ACCURACY:g}: {trials}")
-    return {key: median(trial[key] for trial in trials) for key in trials[0]}
+    return {key: median(trial[key] for trial in trials) for key in trials[0] if key != "error"}
 
 
 def _compare(agents: int) -> dict[str, Any]:
@@ -95,8 +93,8 @@ def _compare(agents: int) -> dict[str, Any]:
     disropt = _medians(theirs)
     sides = {name: _medians(trials) for name, trials in ours.items()}
     for side in sides.values():
-        side["disropt iterating / request to answer"] = disropt["iterating_seconds"] / side["request_to_answer_seconds"]
-    return {"disropt": disropt | {"step": step}, **sides}
+        side["times faster"] = disropt["iterating, s"] / side["request to answer, s"]
+    return {f"DISROPT, step {step:.2g}": disropt, **sides}
 
 
 def measure() -> dict[str, Any]:
