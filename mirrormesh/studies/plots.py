@@ -66,6 +66,8 @@ def draw(plan: FigurePlan) -> Figure:
         axes.set_title("\n".join(map(_text, panel.title.splitlines())), loc="left", pad=4 if plan.target else 12)
         if number + columns >= count:
             axes.set_xlabel(_text(panel.x_label))
+        elif plan.categories:  # slanted names in every row would take half of the height
+            axes.tick_params(labelbottom=False)
         if plan.target is None or number % columns == 0:
             axes.set_ylabel(panel.y_label)
         (_draw_costs if plan.target is None else _draw_errors)(axes, panel, plan)
