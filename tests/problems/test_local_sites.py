@@ -118,4 +118,6 @@ def test_a_packed_libsvm_file_too_wide_to_pool(sites, source):
     spec = {"data": data, "problem": {"loss": "logistic", "l2": 10}, "topology": {"nodes": 3}}
     run = sites.client.run(spec | {"stop": {"tolerance": 1e-6}, "network": {"exchange": "stream"}})
     assert (run.status, run.spec.algorithm.scaling) == ("converged", "local")
-    assert relative_error(run.x, central(features, target, "logistic", 10)) < 1e-6
+    used = np.unique(features.indices)
+    assert run.features[1:] == [str(index + 1) for index in used]
+    assert relative_error(run.x, central(features[:, used], target, "logistic", 10)) < 1e-6
