@@ -83,6 +83,14 @@ def small_disk(tmp_path):
     return folder, [*wrapper, folder]
 
 
+def empty_the_log(coordinator):
+    """SQLite reuses its write-ahead log, so until that is cut short, a write may still fit on a full disk."""
+    inside = ["nsenter", f"--target={coordinator.process.pid}", "--user", "--mount", "--preserve-credentials"]
+    program = "import sqlite3, sys; print(*sqlite3.connect(sys.argv[1]).execute('PRAGMA wal_checkpoint(TRUNCATE)'))"
+    command = [*inside, sys.executable, "-c", program, coordinator.state_dir / "store.sqlite3"]
+    until(lambda: subprocess.check_output(command) == b"(0, 0, 0)\n")
+
+
 def test_a_full_disk_is_named_and_destroys_nothing(small_disk, tmp_path):
     folder, wrapper = small_disk
     alone, table = {"topology": {"nodes": 1}}, b"a,b\n1,2\n3,5\n"
@@ -102,6 +110,7 @@ def test_a_full_disk_is_named_and_destroys_nothing(small_disk, tmp_path):
         with pytest.raises(StoreError, match="is full"):
             client.upload(table * 1_000_000, "larger than the disk")
         assert not list((disk / "scratch").iterdir())
+        empty_the_log(coordinator)
         with pytest.raises(OSError, match="No space"):
             (disk / "filler").write_bytes(bytes(8 * 2**20))
         for write in (lambda: client.submit(alone), lambda: client.upload(table, "small")):
