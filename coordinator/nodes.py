@@ -16,7 +16,7 @@ from mirrormesh._base.limits import MAX_AGENTS
 from mirrormesh.errors import BusyError, ConflictError, MirrormeshError, NotFoundError, PeerError, SpecError
 from mirrormesh.network.control_messages import HEARTBEAT_SECONDS, SILENT_SECONDS, Heartbeat, Iterate
 from mirrormesh.network.control_order import VersionCounter
-from mirrormesh.service.http import async_client, describe_failure, raise_for_detail
+from mirrormesh.service.http import async_client, describe_failure, is_certificate_failure, raise_for_detail
 from mirrormesh.service.options import ServiceOptions, is_loopback
 
 log = logging.getLogger(__name__)
@@ -28,6 +28,11 @@ _CALL_SECONDS = 5.0
 _REFUSED_SECONDS = SILENT_SECONDS + 2 * _CALL_SECONDS  # each of its attempts may wait for two calls
 _MAX_REFUSED = 100
 _WILDCARDS = ("0.0.0.0", "::")
+_ADDRESS_CURE = (
+    "Start the node with --host 0.0.0.0, and --advertise set to an address that the coordinator and the other nodes "
+    "can reach"
+)
+_CERTIFICATE_CURE = "The node's --tls-cert must list its --advertise address, and be one that the coordinator trusts"
 
 
 def natural_order(name: str) -> tuple[list[str | int], str]:
@@ -55,6 +60,8 @@ class Member:
     """None for a version from before nodes told theirs."""
     last_error: str | None = None
     """Why the last call to it had no answer."""
+    untrusted: bool = False
+    """Whether that was its certificate."""
 
     @property
     def reachable(self) -> bool:
@@ -86,10 +93,10 @@ class Member:
                 headers={"content-type": kind},
                 timeout=httpx.Timeout(timeout_seconds, connect=3),
             )
-            self.last_error = None
+            self.last_error, self.untrusted = None, False
             raise_for_detail(response)
         except (httpx.HTTPError, httpx.InvalidURL, UnicodeError, PeerError) as error:
-            self.last_error = describe_failure(error)
+            self.last_error, self.untrusted = describe_failure(error), is_certificate_failure(error)
             raise PeerError(f"{self.name} did not answer at {self.url} ({self.last_error})") from None
         except MirrormeshError as error:
             error.args = (f"{self.name}: {error}" + (f". {self.mismatch}" if self.mismatch else ""),)
@@ -216,10 +223,8 @@ class Nodes:
         else:
             trouble = await member.identify()
         if trouble:
-            raise SpecError(
-                f"url: the coordinator cannot reach {member.name!r} at {member.url}: {trouble}. Start the node with "
-                "--host 0.0.0.0, and --advertise set to an address that the coordinator and the other nodes can reach"
-            )
+            cure = _CERTIFICATE_CURE if member.untrusted else _ADDRESS_CURE
+            raise SpecError(f"url: the coordinator cannot reach {member.name!r} at {member.url}: {trouble}. {cure}")
 
     def _note_refusal(self, node: RefusedNode) -> None:
         if node not in self.refused():  # it keeps trying, and once is enough for the log

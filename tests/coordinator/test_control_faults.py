@@ -154,7 +154,8 @@ def test_a_loss_outlives_a_crash_just_after_it_and_the_log_tells_the_story(site)
 def test_a_run_whose_plug_in_is_gone_fails_alone(site):
     client, file = site.client, site.folder / "mine.py"
     file.write_text(PLUG_IN)
-    orphaned, sound = under_way(client, spec(2) | {"problem": {"loss": "mine:Mine"}}, spec(1))
+    endless = spec(1) | {"problem": {"loss": "mine:Mine"}, "stop": {"tolerance": 0}}
+    orphaned, sound = under_way(client, endless, spec(2))
     site.kill("coordinator")
     file.unlink()
     site.start("coordinator")

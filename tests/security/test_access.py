@@ -110,6 +110,7 @@ def test_an_address_that_does_not_lead_to_the_node_is_reported_with_the_fix(secu
     answer = secured.http["coordinator"].post("/v1/nodes", json={"name": "new", "url": url, "boot": "b"})
     assert answer.status_code == 422
     assert all(part in answer.json()["detail"] for part in (url, cause, "--advertise"))
+    assert ("--host 0.0.0.0" in answer.json()["detail"]) == (cause != "Hostname mismatch")
     assert "new" not in [node.name for node in secured.client.nodes()]
 
 
