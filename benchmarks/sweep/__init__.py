@@ -61,8 +61,10 @@ def flaw(schedule: Schedule, outcome: Outcome) -> str | None:
 
 def error(schedule: Schedule, run: Run) -> float:
     """The worst agent's, relative and in the fitted values. Infinite if there is no answer."""
-    if schedule.problem.case:
-        return max(schedule.problem.case.errors(run))
+    if case := schedule.problem.case:
+        in_objective, in_x = case.errors(run)
+        segment = case.kind == "geometric_median" and len(run.agents) - len(run.missing_agents) == 2
+        return in_objective if segment else max(in_objective, in_x)  # between two points, every x is a median
     if (optimum := schedule.optimum(run.missing_agents)) is None:
         return np.inf
     kept, shards = [agent for agent in run.agents if agent.agent not in run.missing_agents], schedule.problem.shards
