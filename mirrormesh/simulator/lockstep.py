@@ -19,7 +19,6 @@ from mirrormesh.network.frames import frame_bytes
 from mirrormesh.network.snapshots import BYTES, LOSS, ROUND, SECONDS, SENT, VECTORS, next_sampled
 from mirrormesh.planning.plan import Plan, summariser
 from mirrormesh.problems.sources import Source
-from mirrormesh.results import Link
 from mirrormesh.simulator.peer_network import COMPUTE_SECONDS, COSTS
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 12, 128  # between two reports
@@ -61,18 +60,22 @@ class Lockstep:
         self._overflowed: int | None = None
 
     def run(self) -> None:
-        monitor, last = self.monitor, self._plan.spec.stop.max_rounds
+        monitor, stop = self.monitor, self._plan.spec.stop
         most = min(_MOST_ROUNDS, max(1, _MOST_VALUES // (len(self._states) * len(self._plan.features))))
         monitor.start()
         while not monitor.run.finished:
+            spare = max(_FEWEST_ROUNDS, self._round // 4) if stop.tolerance else most  # past the round that converges
             with np.errstate(all="ignore"):
-                for _ in range(min(max(_FEWEST_ROUNDS, self._round // 4), most, last - self._round)):
+                for _ in range(min(spare, most, stop.max_rounds - self._round)):
                     if not self._advance():
                         break
             self._report()
             self._confirm()
             if self._overflowed is not None:
                 monitor.tick(self._now + 3 * REPORT_SECONDS)
+        for link in monitor.run.links:
+            link.messages, link.round_trip_ms = self._round + 1, 1000 * self._latency_seconds
+            link.bytes = link.bytes_sent = link.messages * self._frame_bytes
 
     def _advance(self) -> bool:
         """To the next round, unless an agent fails or its numbers overflow."""
@@ -119,21 +122,18 @@ class Lockstep:
 
     def _report(self) -> None:
         snapshots, round = self._take_snapshots(), max(self._round, 0)
-        size = (round + 1) * self._frame_bytes
-        trip_ms = 1000 * self._latency_seconds
-        counters = {"messages": round + 1, "bytes": size, "bytes_sent": size, "round_trip_ms": trip_ms}
         reports = [
             Report(
                 agent=agent,
                 round=round,
                 snapshots=snapshots[:, agent],
-                links=[Link.model_validate({"source": j, "target": agent, **counters}) for j in neighbours],
+                links=[],
                 waiting_for=[],
                 compute_seconds=round * COMPUTE_SECONDS,
                 wait_seconds=round * self._latency_seconds,
                 diverged=agent == self._overflowed,
             )
-            for agent, neighbours in enumerate(self._plan.neighbours)
+            for agent in range(len(self._states))
         ]
         for report in reports:
             self.monitor.report(report, self._now)
