@@ -155,7 +155,7 @@ def test_a_run_whose_plug_in_is_gone_fails_alone(site):
     client, file = site.client, site.folder / "mine.py"
     file.write_text(PLUG_IN)
     endless = spec(1) | {"problem": {"loss": "mine:Mine"}, "stop": {"tolerance": 0}}
-    orphaned, sound = under_way(client, endless, spec(2))
+    orphaned, sound = under_way(client, endless, spec(2, exchange="pull"))  # the proxy cannot stream
     site.kill("coordinator")
     file.unlink()
     site.start("coordinator")

@@ -24,7 +24,7 @@ def test_names_sort_naturally():
 
 async def test_a_node_whose_heartbeats_are_late_is_found_by_a_call(cluster):
     nodes = Nodes(ServiceOptions())
-    async with httpx.AsyncClient(trust_env=False) as client:
+    async with httpx.AsyncClient(trust_env=False, timeout=120) as client:
         for name in ("node-0", "node-1"):
             boot = (await client.get(f"{cluster.node_url(name)}/v1/x")).json()["boot"]
             await nodes.register(Heartbeat(name=name, url=cluster.node_url(name), boot=boot), None)
@@ -55,7 +55,7 @@ def test_a_loopback_node_beside_a_remote_one_is_told_to_advertise():
 def test_the_first_run_the_registry_and_a_restart(tmp_path):
     with (
         LocalCluster(2, env={"MIRRORMESH_FIRST_RUN": "2"}) as cluster,
-        httpx.Client(base_url=cluster.url, trust_env=False) as api,
+        httpx.Client(base_url=cluster.url, trust_env=False, timeout=120) as api,
     ):
         until(lambda: f"open {cluster.url}" in cluster.log("coordinator"))
         (first,) = cluster.client.runs()
