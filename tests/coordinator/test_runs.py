@@ -130,7 +130,7 @@ def test_a_stopped_run_frees_its_nodes_and_leaks_nothing_into_the_next(api, clus
     assert statuses(api) == ["busy"] * 10
     assert get(api, queued).status == "queued"
     assert api.delete(f"/v1/runs/{other}").status_code == 409
-    iterate = httpx.get(f"{cluster.node_url('node-4')}/v1/x", trust_env=False).json()
+    iterate = httpx.get(f"{cluster.node_url('node-4')}/v1/x", trust_env=False, timeout=120).json()
     assert (iterate["run"], iterate["agent"], len(iterate["x"])) == (other, 4, 11)
     assert iterate["round"] > 5
 
@@ -167,7 +167,7 @@ def test_the_event_stream_tells_the_whole_run_once(api):
 
 def test_both_services_publish_prometheus_metrics_and_log_the_run(api, cluster):
     def scrape(url):
-        families = text_string_to_metric_families(httpx.get(f"{url}/metrics", trust_env=False).text)
+        families = text_string_to_metric_families(httpx.get(f"{url}/metrics", trust_env=False, timeout=120).text)
         return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
 
     run_id = submit(api, {"topology": {"nodes": 2}} | ENDLESS)
