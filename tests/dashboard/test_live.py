@@ -230,4 +230,4 @@ def test_the_form_and_its_json_follow_each_other_and_a_refusal_loses_nothing(liv
     expect(page.get_by_label("Most rounds")).to_have_value("3")
     assert json.loads(editor.input_value()) == ran.model_dump(mode="json", exclude={"plugin_digests"})
     live.button("Tune automatically").click()
-    assert json.loads(editor.input_value())["algorithm"].keys() == {"name", "mirror", "scaling"}
+    assert json.loads(editor.input_value())["algorithm"].keys() == {"name", "mirror", "scaling", "batch"}
