@@ -74,7 +74,10 @@ def with_local_defaults(spec: Spec, size: int) -> Spec:
     case = f"{size:,} features" if wide else "algorithm.scaling local"
     otherwise = f"at most {MAX_FEATURES:,} features" if wide else "algorithm.scaling auto"
     if not problem.tabular or isinstance(Problem.of(spec).loss, PiecewiseLoss):
-        raise SpecError(f"problem: with {case}, it must be a model of rows whose loss has no kink; use {otherwise}")
+        raise SpecError(
+            f"problem: with {case}, it must be a model of rows whose loss is curved everywhere, "
+            f"as hinge, huber and quantile are not; use {otherwise}"
+        )
     names = [name for name, form in LOCAL_FORMS.items() if (form.diagonal if wide else form.full)]
     if settings.name not in names:
         raise SpecError(f"algorithm.name: {settings.name} cannot work with {case}; use {' or '.join(names)}")

@@ -144,7 +144,7 @@ def test_a_loose_tolerance_still_bounds_the_error(seed):
     [
         ({"algorithm": {"scaling": "local", "name": "extra"}}, "use integral_feedback or admm"),
         ({"algorithm": {"scaling": "local", "mirror": "entropy"}}, "takes only hessian or euclidean"),
-        ({"problem": {"loss": "quantile"}}, "no kink; use algorithm.scaling auto"),
+        ({"problem": {"loss": "quantile"}}, "quantile are not; use algorithm.scaling auto"),
         ({"problem": {"agents": [{"P": [[1]], "q": [1]}]}}, "must be a model of rows"),
         ({"network": {"compression": {"kind": "quantize"}}}, "local cannot work with compressed messages"),
     ],
