@@ -37,6 +37,8 @@ CASES: dict[str, dict[str, Any]] = {
     "cycle, non-negative": {"problem": {"constraint": "nonnegative"}},
     "cycle, red wines": {"data": _RED},
     "star, red wines, poisson": {"data": _RED, "problem": {"loss": "poisson"}, "topology": {"kind": "star"}},
+    "two agents": {"topology": {"nodes": 2}},
+    "cycle of 20": {"topology": {"nodes": 20}},
     "cycle of 40": {"topology": {"nodes": 40}},
     "cycle of 100": {"topology": {"nodes": 100}},
 }
