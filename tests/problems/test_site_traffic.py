@@ -68,5 +68,6 @@ def test_a_category_of_one_gives_its_row_away_as_the_docs_warn(sites):
     frame.to_csv(sites.root / "node-0/rare.csv", index=False)
     sites.forget()
     sites.client.run(clinics.spec("rare.csv"))
-    probe = ShardSummary.model_validate_json(re.search(rb'\{"rows":150,"value".*?"digest":"\w+"\}', sites.traffic())[0])
+    sent = re.search(rb'\{"rows":150,"value".*?"digest":"\w+"[^{}]*\}', sites.traffic())
+    probe = ShardSummary.model_validate_json(sent[0])
     assert (probe.factor.T @ probe.factor)[-1, 1:3] == pytest.approx([frame.age[7], frame.dose[7]])
