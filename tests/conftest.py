@@ -1,9 +1,32 @@
+from pathlib import Path
+
 import httpx
 import pytest
 
 from mirrormesh._base.blas_threads import use_one_thread
 
 use_one_thread()
+
+# Files that are mostly long runs on real processes or in a browser. Elsewhere, single tests are marked `slow`.
+SLOW_FILES = {
+    "coordinator": ("control_faults", "registry", "studies"),
+    "dashboard": ("live", "past_runs", "text"),
+    "network": ("faults",),
+    "node": ("recovery",),
+    "problems": ("health", "local_sites", "real_models", "site_traffic", "sites"),
+    "research": ("paper_figure",),
+    "security": ("peers", "storage"),
+}
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    files = {Path(__file__).parent / folder / f"test_{name}.py" for folder in SLOW_FILES for name in SLOW_FILES[folder]}
+    if gone := [str(file) for file in files if not file.exists()]:
+        raise pytest.UsageError(f"SLOW_FILES in tests/conftest.py names files that are gone: {', '.join(gone)}")
+    for item in items:
+        if item.path in files:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
