@@ -85,6 +85,7 @@ def check_method(spec: Spec, *, smooth: bool = True) -> list[str]:
     for field, given in (("l1", spec.problem.l1), ("start", spec.problem.start)):
         if given and field not in mirror.handles:
             raise SpecError(f"algorithm.mirror: {settings.mirror} cannot take problem.{field}; use euclidean")
+    warnings = check_batch(spec)  # first, as no other method would help where it refuses
     if lack := shortfall(settings.name, spec, smooth=smooth):
         able = " or ".join(_able(spec, smooth=smooth)[:3])
         cure = f"use {able}" if able else "no built-in method can do all that this spec asks"
@@ -96,7 +97,6 @@ def check_method(spec: Spec, *, smooth: bool = True) -> list[str]:
     if settings.safeguard is True and not algorithm.safeguarded:
         raise SpecError(f"algorithm.safeguard: {settings.name} has no safeguard; remove the field")
 
-    warnings = check_batch(spec)
     if settings.mirror == "entropy" and constraint == "none":
         warnings.append(
             "The entropy mirror keeps every coefficient positive, so this run solves the non-negative problem. "
