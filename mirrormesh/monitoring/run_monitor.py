@@ -190,6 +190,8 @@ class RunMonitor:
         figures = f"the residual is {sample.residual:.1e} and the consensus error {sample.consensus_error:.1e}"
         if passed:
             self._warn_of_dead_links()
+            if self._meter.caveat:
+                self.liveness.warn(self._meter.caveat)
             self.end("converged", f"At round {round} {figures}, both under {stop.tolerance:g}.", now)
         else:
             self.end("max_rounds", f"After {round} rounds {figures}. {self._shortfall(now)}", now)

@@ -61,6 +61,8 @@ class StoppingTest(ABC):
         """The answer in the user's units, if it is known. It gives a sample's `error`, and decides nothing."""
         self.no_answer: str | None = None
         """Why the problem has none, once the readings have shown that."""
+        self.caveat: str | None = None
+        """What a run that ends on the last reading should warn of."""
         self.advice: str | None = None
         """What keeps the last reading from passing, where more rounds may not help."""
         self._stop = plan.spec.stop

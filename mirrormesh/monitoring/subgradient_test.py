@@ -69,9 +69,17 @@ class SubgradientTest(StoppingTest):
             value += float(x @ problem.ridge_gradient(x)) / 2 + problem.l1_penalty(x)
             self._look_for_no_answer(mean, apart, forces, aim, frame.weight * value / len(xs))
             self.advice = self._advise(length, residual, disagreement)
+            doubt = max(residual, disagreement) * unit
+            self.caveat = self._near_zero(doubt) if doubt > _NEAR * length and aim.any() else None
             objective = value if disagreement < _AGREED else None
             sample = self._sample(round, rows, objective=objective, consensus_error=disagreement, residual=residual)
         return Reading(sample, points, distances / unit, length)
+
+    def _near_zero(self, doubt: float) -> str:
+        return (
+            f"x is so near 0, beside the problem's largest numbers, that it is known only to about "
+            f"±{doubt * self._frame.sensitivity().max():.0e}. If it should not be 0, remove huge bounds or outliers."
+        )
 
     def _advise(self, length: float, residual: float, disagreement: float) -> str | None:
         assert self._first is not None

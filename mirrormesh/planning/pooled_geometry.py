@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -120,10 +120,7 @@ def table_geometry(spec: Spec, probe: Summariser, features: Sequence[str], encod
     first = QuadraticModel.at(problem, origin, at_origin)
     stand_in = first
     if isinstance(loss, PiecewiseLoss) and np.isfinite(first.value):
-        # Far from its knot, a row's slope over its residual stands in for its curvature.
-        root = 1 / math.sqrt(loss.smoothing + first.value / first.observations / loss.steepness**2 or 1)
-        grams = [p.model_copy(update={"factor": root * (p.factor if p.gram is None else p.gram)}) for p in at_origin]
-        stand_in = QuadraticModel.at(problem, origin, grams)
+        stand_in = _piecewise_stand_in(first, loss, probe)
     selects = bool(problem.regularizer.l1 or problem.constraint in ("box", "ball"))
     if selects and np.isfinite(first.value) and condition_of(stand_in.factor) > MAX_CONDITION:
         return _unmodelled_table(stand_in, singular=True)
@@ -207,6 +204,30 @@ def _within_reach(spec: Spec, model: QuadraticModel, probe: Summariser) -> bool:
     first = QuadraticModel.at(model.problem, start, probe(start))
     distance = np.linalg.norm(model.factor @ (model.point - start))
     return bool(distance**2 <= _MAX_TRAVEL_ROUNDS * abs(first.slope_along(model.point - start)))
+
+
+def _piecewise_stand_in(first: QuadraticModel, loss: PiecewiseLoss, probe: Summariser) -> QuadraticModel:
+    """From the model at 0. Far from its knot, a row's slope over its residual stands in for its curvature.
+
+    The mean residual serves, unless outliers have made it far larger than the fit. A search along one line shows that.
+    """
+
+    def with_residual(residual: float) -> QuadraticModel:
+        root = 1 / math.sqrt(loss.smoothing + residual or 1)
+        grams = [p.model_copy(update={"factor": root * (p.factor if p.gram is None else p.gram)}) for p in first.probes]
+        return QuadraticModel.at(first.problem, first.point, grams)
+
+    mean = first.value / first.observations / loss.steepness**2
+    stand_in = with_residual(mean)
+    norms = np.linalg.norm(stand_in.factor, axis=0).clip(1e-300)
+    inverse = np.linalg.pinv(stand_in.factor / norms, rcond=1e-10) / norms[:, None]
+    move = -inverse @ (first.gradient @ inverse)
+    for share in 10.0 ** -np.arange(3, 40, 2):
+        if QuadraticModel.at(first.problem, share * move, probe(share * move)).gradient @ move < 0:
+            if share < 1e-3:
+                return replace(with_residual(10 * share * mean), value=10 * share * first.value)
+            break
+    return stand_in
 
 
 def _unmodelled_table(stand_in: QuadraticModel, *, singular: bool) -> Geometry:

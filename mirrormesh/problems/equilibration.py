@@ -14,7 +14,7 @@ from scipy.sparse.linalg import lsqr, splu
 from mirrormesh.arrays import Array
 from mirrormesh.problems.objectives import Coefficients
 
-_REWEIGHTINGS = 6
+_REWEIGHTINGS = 10
 _ROW_WEIGHT = 0.3  # of the constraints in the metric, beside a cost's curvature of about 1
 _DEFINITION_WEIGHT = 1e6  # of an equality that defines a private variable
 _FLOOR = 1e-8
@@ -34,7 +34,8 @@ def _units(parts: Sequence[Coefficients], size: int) -> tuple[list[Array], float
     """For each part the size of each of its variables, and the factor that brings the cost to about 1.
 
     Each coefficient gives one equation, in the logarithms of up to two factors. Those far from the rest, such as a
-    bound of 1e9 that stands for none, count less in the next pass.
+    bound of 1e9 that stands for none, count less in the next pass. A large limit counts least: units that are too
+    small cost some rounds, but in units that are too large the whole answer passes for 0.
     """
     equations: list[tuple[Array, NDArray[np.integer], NDArray[np.integer], float]] = []
     cost, unknowns, columns = size, size + 1, []
@@ -58,10 +59,10 @@ def _units(parts: Sequence[Coefficients], size: int) -> tuple[list[Array], float
     matrix = sparse.csr_array((np.append(np.ones(len(kept)), powers[kept]), places), shape=(len(kept), unknowns))
     target, weights, logarithms = -np.log(np.abs(values[kept])), np.ones(len(kept)), np.zeros(unknowns)
     for _ in range(_REWEIGHTINGS if len(kept) else 0):
-        logarithms = lsqr(sparse.diags_array(weights) @ matrix, weights * target, atol=1e-9, btol=1e-9, x0=logarithms)[
-            0
-        ]
-        weights = 1 / np.sqrt(1 + np.square((matrix @ logarithms - target) / 3))
+        weighted = sparse.diags_array(weights) @ matrix
+        logarithms = lsqr(weighted, weights * target, atol=1e-9, btol=1e-9, x0=logarithms)[0]
+        excess = matrix @ logarithms - target
+        weights = (1 + np.square(excess / 3)) ** np.where((powers[kept] == 0) & (excess > 0), -2.0, -0.5)
     return [np.exp(logarithms[own]) for own in columns], float(np.exp(logarithms[cost]))
 
 

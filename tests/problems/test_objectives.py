@@ -97,6 +97,24 @@ def test_constraints_that_miss_by_a_ten_millionth_are_not_called_met():
     assert "miss each other narrowly" in run.reason
 
 
+def test_bounds_that_stand_for_none_do_not_set_the_units():
+    plants = [{"q": [-3, -5]}, {"q": [0, 0], "G": [[1, 0], [0, 2], [3, 2]], "h": [4, 12, 18]}]
+    run = outcome(plants, constraint="box", lower=-1e12, upper=1e12)
+    assert (run.status, run.x) == ("converged", pytest.approx([2, 6]))
+
+
+def test_an_outlier_does_not_set_the_units():
+    target = np.array([1e13, 1, 2, 3, 4, 5, 6])
+    run = simulate({"problem": {"loss": "quantile"}, "topology": {"nodes": 2}}, np.ones((7, 1)), target).run
+    assert (run.status, run.x) == ("converged", pytest.approx([4]))
+
+
+def test_an_answer_that_passes_for_zero_says_how_well_it_is_known():
+    run = outcome([{"q": [1, 1], "G": [[-1, 0]], "h": [0]}, {"q": [1, 1], "G": [[0, -1]], "h": [0]}])
+    assert (run.status, run.x) == ("converged", pytest.approx([0, 0], abs=1e-10))
+    assert "known only to about" in run.warnings[0]
+
+
 def test_each_agent_begins_at_its_own_start():
     agents = [{"P": [[1]], "q": [-c]} for c in (1, 2)]
     first = simulate({"problem": {"agents": agents, "start": [[30], [-3]]}}).samples[0]

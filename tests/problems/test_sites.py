@@ -1,6 +1,9 @@
 """Site files on real processes."""
 
+import pandas as pd
 import pytest
+from sklearn.linear_model import QuantileRegressor
+from sklearn.metrics import mean_pinball_loss
 
 from mirrormesh.errors import SpecError
 from tests.problems import clinics
@@ -30,6 +33,20 @@ def test_unlike_sites_give_the_pooled_answer(sites, loss):
     assert run.features == clinics.FEATURES
     assert [agent.rows for agent in run.agents] == [150, 40, 90]
     assert_matches(run, *clinics.pooled(frames, loss))
+
+
+@pytest.mark.slow
+def test_the_sites_use_the_losss_constants(sites):
+    frame = pd.concat(clinics.write(sites, "upper.csv"))
+    spec = clinics.spec("upper.csv", features=["age"]) | {
+        "problem": {"loss": "quantile", "parameters": {"quantile": 0.8}}
+    }
+    model = QuantileRegressor(quantile=0.8, alpha=0).fit(frame[["age"]], frame.outcome)
+    run = sites.client.run(spec)
+    assert run.x == pytest.approx([model.intercept_, *model.coef_], rel=1e-6)
+    assert run.objective == pytest.approx(
+        280 * mean_pinball_loss(frame.outcome, model.predict(frame[["age"]]), alpha=0.8)
+    )
 
 
 def test_a_site_may_hold_only_one_class(sites):
