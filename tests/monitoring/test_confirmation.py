@@ -109,6 +109,7 @@ def without_the_noisy_site(l2, tolerance):
 
 def test_survivors_with_no_answer_fail_at_once_and_say_why():
     run = without_the_noisy_site(0, 1e-4)
+    assert run.round < 10
     assert (run.status, run.standard_errors) == ("failed", None)
     assert "for the agents that remain: the data is separable" in run.reason
     assert "the coefficients of 'x0' grow" in run.reason

@@ -5,6 +5,7 @@ import pytest
 from benchmarks.convex_problems import KINDS, draw
 from mirrormesh import Crash, simulate
 
+QUICK = ("lasso", "box", "hinge", "huber", "quadratic_program", "smooth")
 DROPS = {"mode": "async", "faults": [{"kind": "drop", "probability": 0.3}]}
 
 
@@ -14,7 +15,7 @@ def solved(case, crashes=(), **sections):
     return run
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [k if k in QUICK else pytest.param(k, marks=pytest.mark.slow) for k in KINDS])
 def test_a_badly_scaled_one_converges_untuned(kind):
     case = draw(2, kind, agents=3)
     run = solved(case)
@@ -37,6 +38,7 @@ def test_under_stale_messages_and_a_restart(kind):
     assert case.fault(solved(case, [Crash(1, 0.7, 0.5)], network=DROPS)) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["quantile", "quadratic_program", "smooth"])
 def test_the_survivors_solve_their_own_problem(kind):
     case, network = draw(1, kind, agents=3), {"on_node_loss": "continue", "node_timeout_seconds": 2}
@@ -45,6 +47,7 @@ def test_the_survivors_solve_their_own_problem(kind):
     assert case.fault(run) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["quantile", "linear_program"])
 def test_a_loose_tolerance_is_tightened_where_no_hessian_bounds_the_error(kind):
     case = draw(0, kind, agents=3)
