@@ -15,7 +15,7 @@ SLOW_FILES = {
     "node": ("recovery",),
     "problems": ("health", "local_sites", "real_models", "site_traffic", "sites"),
     "research": ("paper_figure",),
-    "security": ("peers", "storage"),
+    "security": ("peers", "schemas", "storage"),
 }
 
 

@@ -4,6 +4,7 @@ Schemathesis makes the requests and this module sends them, so that every addres
 with the mock peer's: a service calls the addresses that it is given.
 """
 
+import contextlib
 import json
 import sys
 import tempfile
@@ -29,6 +30,16 @@ def pinned(body, url):
     return body
 
 
+def shortened(wait):
+    """The run never ends, so a wait that is granted would be waited out."""
+    if isinstance(wait, list):
+        return [shortened(item) for item in wait]
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if float(wait) > 0.1:
+            return 0.1
+    return wait
+
+
 def request_of(case, secured, run):
     """With a run, the request is aimed at it, and so gets past the first 404 or 409."""
     names = {name: quote(str(value), safe="%") for name, value in case.path_parameters.items()}
@@ -40,7 +51,8 @@ def request_of(case, secured, run):
             body |= {"boot": boot, "report": body["report"] | {"agent": 0}}
         if isinstance(body, dict) and case.path == "/v1/runs":
             body = {"topology": {"nodes": 2}} | body
-    request = {"method": case.method, "url": case.path.format(**names), "params": case.query}
+    query = {name: shortened(value) if name == "wait" else value for name, value in (case.query or {}).items()}
+    request = {"method": case.method, "url": case.path.format(**names), "params": query}
     if case.media_type == "application/json":
         return request | {"content": json.dumps(body, default=repr), "headers": {"content-type": case.media_type}}
     if case.media_type is not None and case.path == "/v1/datasets":
