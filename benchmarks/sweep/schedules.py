@@ -89,11 +89,15 @@ def draw(seed: int) -> Schedule:
         topology = {"kind": "cycle", "directed": True}
     elif method is None and kind in _ANY_METHOD and rng.random() < 0.1:
         network["compression"] = rng.choice([{"kind": "quantize", "bits": 4}, {"kind": "float32"}])
+        if seed % 3 == 0:
+            network["compression"] = {"kind": "top_k", "k": 2}
     elif method is None and kind in _ANY_METHOD and rng.random() < 0.05:
         topology["active"] = rng.uniform(0.5, 0.9)
     elif method in (None, "admm") and kind in _LOCAL_SCALING and rng.random() < 0.12:
         algorithm["scaling"] = "local"
     edges = build_topology(TopologySpec(**topology), agents, seed)[1]
+    if "active" in topology and seed % 2 and len(edges) > 1:
+        topology = {"kind": "custom", "nodes": agents, "sequence": [edges[::2], edges[1::2]]}
     graph = nx.DiGraph(edges) if topology.get("directed") else nx.Graph(edges).to_directed()
     network["faults"] = [_fault(rng, name, graph) for name in rng.sample(FAULTS, rng.randint(1, 3))]
     network["exchange"] = "stream" if rng.random() < 0.1 and network["mode"] == "sync" else "pull"
