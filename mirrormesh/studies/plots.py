@@ -42,7 +42,7 @@ _drawing = threading.Lock()  # matplotlib's settings are global
 def render(plan: FigurePlan, formats: Iterable[str]) -> dict[str, bytes]:
     files = {}
     with _drawing, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        warnings.filterwarnings("ignore", "Glyph .* missing from (current )?font")
         figure = draw(plan)
         for format in formats:
             buffer = io.BytesIO()

@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 
-import cvxpy as cp
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -80,6 +79,7 @@ def test_fit_starts_a_cluster_with_one_node_per_group(grades, tmp_path):
 
 def test_fit_takes_a_lasso_penalty_bounds_and_a_losss_constants(trio, grades, tmp_path):
     grades.assign(PSI=grades.PSI.map({0: "no", 1: "yes"})).to_csv(tmp_path / "in.csv", index=False)
+    cp = pytest.importorskip("cvxpy", reason="the job on the newest Python has no extras")
     options = ["--loss", "huber", "--parameter", "delta=.4", "--l1", 0.5, "--lower", 0.05, "--upper", "PSI=yes=0.1"]
     done = mirrormesh("fit", tmp_path / "in.csv", "--target", "GRADE", "--url", trio.url, "--json", *options)
     assert done.returncode == 0, done.stderr
