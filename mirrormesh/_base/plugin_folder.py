@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import threading
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 
@@ -77,8 +78,9 @@ def definitions(file: str) -> dict[str, object]:
 
 def _run(file: str, path: Path, source: bytes) -> ModuleType:
     """From the very bytes that were digested. Python's own loader would read again, or use stale bytecode."""
-    module = sys.modules[f"mirrormesh_plugin_{file}"] = ModuleType(f"mirrormesh_plugin_{file}")
-    module.__file__ = str(path)
+    spec = spec_from_file_location(f"mirrormesh_plugin_{file}", path)
+    assert spec is not None, "a .py file has a loader"
+    module = sys.modules[spec.name] = module_from_spec(spec)
     try:
         exec(compile(source, path, "exec"), vars(module))
     except SyntaxError as error:

@@ -73,15 +73,17 @@ def draw(plan: FigurePlan) -> Figure:
         (_draw_costs if plan.target is None else _draw_errors)(axes, panel, plan)
     if names:
         drawn = {series.name for panel in plan.panels for series in panel.series}
-        figure.legend(
+        legend = figure.legend(
             [Line2D([], [], **_look(plan, name)) for name in names],
-            [_text(name) + " (no curve)" * (name not in drawn) for name in names],
+            ["-"] * len(names),  # before 3.10, matplotlib leaves out a label that starts with an underscore
             title=_text(plan.legend_title),
             loc="outside upper center",
             ncols=across,
             frameon=False,
             handlelength=2.8,
         )
+        for label, name in zip(legend.get_texts(), names, strict=True):
+            label.set_text(_text(name) + " (no curve)" * (name not in drawn))
     figure.supxlabel(textwrap.fill(plan.caption, int(width * 18)), fontsize=7, color="#555b63")
     return figure
 
