@@ -72,8 +72,9 @@ def test_the_proxys_size_limit_and_host_header_are_named(proxied):
     _, url, _ = proxied
     with Client(url, "") as client, pytest.raises(PeerError, match=r"413 .*client_max_body_size"):
         client.upload(b"a,b\n" + b"1,2\n" * 300_000)
+    public = {"host": "mesh.example", "origin": "http://mesh.example", "sec-fetch-site": "same-origin"}
     with sync_client(url) as browser:
-        answer = browser.post("/v1/runs", json={}, headers={"origin": url, "sec-fetch-site": "same-origin"})
+        answer = browser.post("/v1/runs", json={}, headers=public)  # nginx puts the coordinator's address in Host
     assert answer.status_code == 403
     assert "--allowed-hosts" in answer.text
 
