@@ -20,9 +20,9 @@ test: .venv/dev.stamp
 test-slow: .venv/dev.stamp
 	$(PYTEST) -m "(slow or install) and not container"
 
-# The image and the compose files, on a Docker engine.
+# The image and the compose files, on a Docker engine. One at a time, as their builds share an image that each removes.
 test-containers: .venv/dev.stamp
-	$(PYTEST) -m container
+	$(BIN)/pytest -m container
 
 # On the lower bounds in pyproject.toml. Old libraries warn of each other, which is no fault of ours.
 test-lowest: .venv/lowest/stamp
