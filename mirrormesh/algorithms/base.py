@@ -182,3 +182,11 @@ class Algorithm(ABC, Generic[S]):
         messages = np.empty((self.context.degree, len(vectors), self.objective.size))
         messages[:] = vectors
         return messages
+
+
+def paired_messages(shared: Array, per_edge: Array) -> Array:
+    """Messages of two vectors: one that every neighbour gets, and that neighbour's own row."""
+    messages = np.empty((len(per_edge), 2, len(shared)))
+    messages[:, 0] = shared
+    messages[:, 1] = per_edge
+    return messages

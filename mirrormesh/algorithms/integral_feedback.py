@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrormesh.algorithms.base import Context, Landscape
+from mirrormesh.algorithms.base import Context, Landscape, paired_messages
 from mirrormesh.algorithms.link_support import LinkSupport
 from mirrormesh.algorithms.mirror_descent import MirrorDescent
 from mirrormesh.algorithms.mirrors import MIRRORS
@@ -60,10 +60,7 @@ class IntegralFeedback(MirrorDescent[FeedbackState]):
         return FeedbackState(*self.start(), p=np.zeros((self.context.degree, self.objective.size)))
 
     def messages(self, state: FeedbackState) -> Array:
-        messages = np.empty((len(state.p), 2, len(state.x)))
-        messages[:, 0] = state.x
-        messages[:, 1] = state.p
-        return messages
+        return paired_messages(state.x, state.p)
 
     def update(self, state: FeedbackState, inbox: Array, round: int) -> FeedbackState:
         z, x, p = state

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrormesh.algorithms.base import Algorithm, Context, Landscape
+from mirrormesh.algorithms.base import Algorithm, Context, Landscape, paired_messages
 from mirrormesh.algorithms.link_support import LinkSupport
 from mirrormesh.algorithms.mirrors import Euclidean
 from mirrormesh.algorithms.safeguard import shorten
@@ -71,10 +71,7 @@ class PushPull(Algorithm[PushPullState]):
         return PushPullState(self.objective.start, np.zeros((self.context.degree, self.objective.size)))
 
     def messages(self, state: PushPullState) -> Array:
-        messages = np.empty((len(state.sums), 2, len(state.x)))
-        messages[:, 0] = state.x
-        messages[:, 1] = state.sums
-        return messages
+        return paired_messages(state.x, state.sums)
 
     def update(self, state: PushPullState, inbox: Array, round: int) -> PushPullState:
         x, sums = state

@@ -12,7 +12,7 @@ import numpy as np
 
 from mirrormesh._base.limits import MAX_FEATURES
 from mirrormesh.algorithms.admm import Admm
-from mirrormesh.algorithms.base import Algorithm, Context, Landscape
+from mirrormesh.algorithms.base import Algorithm, Context, Landscape, paired_messages
 from mirrormesh.algorithms.link_support import LinkSupport
 from mirrormesh.algorithms.local.curvature import Curvature, DiagonalCurvature, FullCurvature, Kept
 from mirrormesh.algorithms.local.exchange import MetricExchange
@@ -76,9 +76,7 @@ class LocalMethod(Algorithm[LocalState]):
         return self._exchange.init(x, np.zeros((self.context.degree, len(x))))
 
     def messages(self, state: LocalState) -> Array:
-        messages = np.empty((len(state.p), 2, len(state.x)))
-        messages[:, 0], messages[:, 1] = state.x, state.p
-        return messages
+        return paired_messages(state.x, state.p)
 
     def attachments(self, state: LocalState) -> list[Array | None]:
         return self._exchange.attachments(state)
